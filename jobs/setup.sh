@@ -1,0 +1,152 @@
+#!/usr/bin/env bash
+# Builds the Python environment in the folder $1, unless it is up to date. jobs/env.sh calls this.
+set -euo pipefail
+
+root=$(CDPATH='' cd -- "$(dirname -- "${BASH_SOURCE[0]}")/.." && pwd -P)
+environment=${1:?usage: jobs/setup.sh FOLDER}
+wanted=${SCHWARZWAVE_PETSC:-auto}
+python=$environment/bin/python
+marker=$environment/schwarzwave-origin  # where PETSc came from; empty until it works
+stamp=$environment/schwarzwave-ready    # written last, so an interrupted attempt is taken up again
+
+say() { printf 'schwarzwave set-up: %s\n' "$*"; }
+fail() { say "$*"; exit 1; }
+origin() { cat "$marker" 2>/dev/null || true; }
+fingerprint() { printf '%s\n' "$environment"; cat "$root/setup.cfg"; }
+origin_fits() { [ -x "$python" ] && [ -n "$(origin)" ] && { [ "$wanted" = auto ] || [ "$wanted" = "$(origin)" ]; }; }
+up_to_date() { origin_fits && [ -f "$stamp" ] && [ "$(fingerprint)" = "$(cat "$stamp")" ]; }
+pip_install() { "$python" -m pip install --quiet --disable-pip-version-check "$@"; }
+site_packages() { "$python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))'; }
+
+# Imports outside any launcher's variables, which would make MPI wait for the other ranks.
+has_petsc() {
+    (
+        unset "${!PMI_@}" "${!PMIX_@}" "${!SLURM_@}" "${!OMPI_COMM_@}" "${!OMPI_MCA_ess@}" "${!OMPI_MCA_orte_@}"
+        "$1" -c "${2:-pass}
+import sys
+from petsc4py import PETSc
+from slepc4py import SLEPc
+sys.exit(sys.version_info < (3, 10) or PETSc.Sys.getVersion() < (3, 18))"
+    )
+}
+
+new_environment() {
+    rm -rf -- "${environment:?}"/{bin,include,lib,lib64,share,etc,pyvenv.cfg} "$stamp"
+    : >"$marker"
+    : >"$environment/constraints.txt"
+    "$1" -m venv "$environment"
+}
+
+use_present() {
+    local candidate
+    for candidate in ${SCHWARZWAVE_PYTHON:+"$SCHWARZWAVE_PYTHON"} python3 python; do
+        candidate=$(command -v "$candidate") || continue
+        [ "$(dirname -- "$candidate")" != "$environment/bin" ] || continue
+        has_petsc "$candidate" >/dev/null 2>&1 || continue
+        say "using the petsc4py and slepc4py of $candidate"
+        new_environment "$candidate" || return 1
+        # That interpreter may itself be a virtual environment, so name its folders one by one.
+        "$candidate" -c 'import sys; print(*filter(None, sys.path), sep="\n")' >"$(site_packages)/petsc.pth"
+        "$candidate" -c 'import numpy; print("numpy==" + numpy.__version__)' >"$environment/constraints.txt"
+        if command -v mpicc >/dev/null; then
+            pip_install --no-binary mpi4py mpi4py || return 1  # against this machine's MPI, if it is missing
+        fi
+        return 0
+    done
+    return 1
+}
+
+apt_install() {
+    local package missing=() as_root=()
+    for package; do
+        [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    if [ "$(id -u)" != 0 ]; then
+        command -v sudo >/dev/null || return 1
+        as_root=(sudo)
+    fi
+    say "installing ${missing[*]}"
+    "${as_root[@]}" apt-get update -qq || true  # one stale source should not stop the others
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+use_debian() {
+    command -v apt-get >/dev/null || return 1
+    apt_install python3-{petsc,slepc}4py-{complex,real} openmpi-bin python3-venv || return 1
+    say "using Debian's PETSc and SLEPc (complex scalars; SCHWARZWAVE_SCALAR=real selects the real ones)"
+    new_environment /usr/bin/python3 || return 1
+    local packages=$(site_packages)
+    cp "$root/jobs/debian_petsc.py" "$packages/schwarzwave_debian_petsc.py"
+    echo 'import schwarzwave_debian_petsc' >"$packages/petsc.pth"
+    # Debian's extension modules are built against the major version of Debian's NumPy.
+    /usr/bin/python3 -I -c 'import numpy; print("numpy==" + numpy.__version__.split(".")[0] + ".*")' \
+        >"$environment/constraints.txt"
+    pip_install --constraint "$environment/constraints.txt" numpy && has_petsc "$python"
+}
+
+use_source() {
+    local package
+    command -v cc >/dev/null && command -v make >/dev/null || fail "building PETSc needs a C compiler and make"
+    say "building PETSc and SLEPc from PyPI's sources, with MPICH; this takes about 20 minutes"
+    new_environment "${SCHWARZWAVE_PYTHON:-python3}" || return 1
+    pip_install mpich mpi4py numpy cython setuptools wheel patchelf || return 1
+    for package in petsc slepc petsc4py slepc4py; do
+        say "building $package"
+        (
+            unset PETSC_DIR PETSC_ARCH SLEPC_DIR
+            export PATH=$environment/bin:$PATH  # without our mpicc first, PETSc would quietly do without MPI
+            export PETSC_CONFIGURE_OPTIONS="--with-scalar-type=${SCHWARZWAVE_SCALAR:-complex} ${PETSC_CONFIGURE_OPTIONS:-}"
+            pip_install --no-build-isolation --no-cache-dir "$package"
+        ) || return 1
+    done
+}
+
+install_petsc() {
+    local source sources=("$wanted")
+    [ "$wanted" != auto ] || sources=(present debian source)
+    for source in "${sources[@]}"; do
+        if "use_$source"; then
+            echo "$source" >"$marker"
+            return
+        fi
+    done
+    fail "found no PETSc and could not install one (tried: ${sources[*]}); see docs/installing.md"
+}
+
+install_requirements() {
+    say "installing the Python packages"
+    "$python" - "$root/setup.cfg" >"$environment/requirements.txt" <<'PYTHON'
+import configparser, sys
+config = configparser.ConfigParser()
+config.read(sys.argv[1], encoding="utf-8")
+print(config["options"]["install_requires"], config["options.extras_require"]["dev"])
+PYTHON
+    pip_install --constraint "$environment/constraints.txt" --requirement "$environment/requirements.txt"
+    if [ ! -e "$environment/bin/pytest" ]; then  # an inherited pytest would start the wrong interpreter
+        printf '#!/bin/sh\nexec "$(dirname -- "$0")/python" -m pytest "$@"\n' >"$environment/bin/pytest"
+        chmod +x "$environment/bin/pytest"
+    fi
+}
+
+case $wanted in
+    auto | present | debian | source) ;;
+    *) fail "SCHWARZWAVE_PETSC must be auto, present, debian or source, not '$wanted'" ;;
+esac
+if up_to_date; then exit 0; fi
+
+if [ ! -e "$marker" ] && [ -n "$(ls -A -- "$environment" 2>/dev/null)" ]; then
+    fail "$environment was not made by this script; name another folder in SCHWARZWAVE_ENV"
+fi
+mkdir -p -- "$environment"
+exec 9>>"$marker"
+if command -v flock >/dev/null; then flock 9 || true; fi  # several ranks or jobs may arrive together
+if up_to_date; then exit 0; fi
+
+moved() { [ -f "$stamp" ] && [ "$(head -n 1 "$stamp")" != "$environment" ]; }
+if ! origin_fits || moved; then install_petsc; fi
+install_requirements
+has_petsc "$python" 'from mpi4py import MPI' || fail "PETSc, SLEPc and mpi4py do not import together"
+fingerprint >"$stamp"
+say "ready in $environment"
