@@ -1,0 +1,100 @@
+"""One direction of space, cut into Gauss-Lobatto elements.
+
+The basis functions are the continuous Lagrange polynomials on the nodes, scaled to unit mass. The coefficient of a
+function f at a node is therefore sqrt(weight) f(node), and potentials are diagonal. The two walls carry no unknown.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from meshes.quadrature import lobatto_rule
+from meshes.tensors import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    edges: Array
+    degree: int
+
+    @property
+    def elements(self) -> range:
+        return range(len(self.edges) - 1)
+
+    @property
+    def size(self) -> int:
+        return len(self.elements) * self.degree - 1
+
+    @cached_property
+    def nodes(self) -> Array:
+        fractions = (lobatto_rule(self.degree).nodes[:-1] + 1) / 2
+        return (self.edges[:-1, None] + np.diff(self.edges)[:, None] * fractions).ravel()[1:]
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.mass(self.elements)
+
+    def unknowns(self, elements: range) -> slice:
+        """The unknowns on a run of elements, with both ends."""
+        return slice(max(elements.start * self.degree - 1, 0), min(elements.stop * self.degree, self.size))
+
+    def mass(self, elements: range) -> Array:
+        """The quadrature weights that a run of elements gives to its unknowns."""
+        mass = np.zeros(len(elements) * self.degree + 1)
+        for place, width in self._places(elements):
+            mass[place] += lobatto_rule(self.degree).weights * width / 2
+        return mass[self._off_walls(elements)]
+
+    def stiffness(self, elements: range) -> Array:
+        """The integrals of l_i' l_j' / 2 over a run of elements, for the unscaled Lagrange polynomials."""
+        count = len(elements) * self.degree + 1
+        stiffness = np.zeros((count, count))
+        for place, width in self._places(elements):
+            stiffness[place, place] += lobatto_rule(self.degree).stiffness / width
+        kept = self._off_walls(elements)
+        return stiffness[kept, kept]
+
+    def kinetic(self, rows: slice, columns: slice) -> Array:
+        """A block of the Galerkin matrix of -1/2 d^2/dx^2 on the whole axis."""
+        first, last = min(rows.start, columns.start), max(rows.stop, columns.stop)
+        elements = range(first // self.degree, min(last // self.degree + 1, len(self.elements)))
+        offset = self.unknowns(elements).start
+        block = self.stiffness(elements)[shifted(rows, -offset), shifted(columns, -offset)]
+        return block / np.sqrt(np.outer(self.weights[rows], self.weights[columns]))
+
+    def kinetic_bands(self) -> Array:
+        """The same matrix in full, as bands: entry [k, j] is the matrix's [j + k, j]."""
+        bands = np.zeros((self.degree + 1, self.size + 2))
+        for place, width in self._places(self.elements):
+            for k in range(self.degree + 1):
+                bands[k, place.start : place.stop - k] += lobatto_rule(self.degree).stiffness.diagonal(k) / width
+        scale = np.concatenate([self.weights**-0.5, np.zeros(self.degree)])
+        return np.array([bands[k, 1:-1] * scale[: self.size] * scale[k : k + self.size] for k in range(len(bands))])
+
+    def values(self, points: Array, columns: slice) -> Array:
+        """The matrix of the basis functions `columns` at `points`, which lie between the walls."""
+        element = np.clip(np.searchsorted(self.edges, points, side="right") - 1, 0, len(self.elements) - 1)
+        local = 2 * (points - self.edges[element]) / np.diff(self.edges)[element] - 1
+        lagrange = lobatto_rule(self.degree).lagrange(local)
+        unknown = element[:, None] * self.degree - 1 + np.arange(self.degree + 1)
+        point, node = np.nonzero((unknown >= columns.start) & (unknown < columns.stop))
+        matrix = np.zeros((len(points), columns.stop - columns.start))
+        matrix[point, unknown[point, node] - columns.start] = lagrange[point, node]
+        return matrix / np.sqrt(self.weights[columns])
+
+    def _places(self, elements: range) -> list[tuple[slice, float]]:
+        """For each element of a run, the place of its nodes in that run, and its width."""
+        widths = np.diff(self.edges[elements.start : elements.stop + 1])
+        return [(slice(k * self.degree, (k + 1) * self.degree + 1), width) for k, width in enumerate(widths)]
+
+    def _off_walls(self, elements: range) -> slice:
+        return slice(int(elements.start == 0), -1 if elements.stop == len(self.elements) else None)
+
+
+def shifted(part: slice, offset: int) -> slice:
+    return slice(part.start + offset, part.stop + offset)
+
+
+def length(part: slice) -> int:
+    return part.stop - part.start

@@ -1,0 +1,92 @@
+"""The dN-dimensional space as overlapping boxes. Coordinate k belongs to electron k // d and direction k % d."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, product
+from math import prod
+
+import numpy as np
+
+from meshes.axis import Axis, length, shifted
+from meshes.cells import Cell, cut_axis
+from meshes.symmetry import Box, Site, Symmetry
+from meshes.tensors import Array
+
+Region = tuple[slice, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    axes: tuple[Axis, ...]  # one per direction, shared by all electrons
+    cells_per_axis: int
+    overlap: int  # in elements
+    symmetry: Symmetry
+
+    @property
+    def dimension(self) -> int:
+        return len(self.axes)
+
+    @property
+    def coordinate_count(self) -> int:
+        return self.dimension * self.symmetry.electrons
+
+    @property
+    def box_count(self) -> int:
+        return self.cells_per_axis**self.coordinate_count
+
+    @cached_property
+    def cuts(self) -> tuple[tuple[Cell, ...], ...]:
+        return tuple(cut_axis(axis, self.cells_per_axis, self.overlap) for axis in self.axes)
+
+    @cached_property
+    def stored_boxes(self) -> tuple[Box, ...]:
+        sites = list(product(range(self.cells_per_axis), repeat=self.dimension))
+        return tuple(self.symmetry.representatives(sites))
+
+    @cached_property
+    def stored_unknowns(self) -> int:
+        return sum(prod(self.shape(box)) for box in self.stored_boxes)
+
+    def cells(self, box: Sequence[Site]) -> list[Cell]:
+        return [self.cuts[direction][index] for site in box for direction, index in enumerate(site)]
+
+    def shape(self, box: Box) -> tuple[int, ...]:
+        return tuple(length(cell.owned) for cell in self.cells(box))
+
+    def extended_shape(self, box: Box) -> tuple[int, ...]:
+        return tuple(length(cell.extended) for cell in self.cells(box))
+
+    def nodes(self, box: Box) -> list[Array]:
+        """The owned nodes along each coordinate."""
+        return [cell.axis.nodes[cell.owned] for cell in self.cells(box)]
+
+    def root_weights(self, box: Box) -> list[Array]:
+        return [np.sqrt(cell.axis.weights[cell.owned]) for cell in self.cells(box)]
+
+    def pieces(self, wanted: Region) -> Iterator[tuple[Box, Region, Region]]:
+        """Splits a region of the whole grid by owner: (box, place in that box, place in the region)."""
+        parts = []
+        for coordinate, part in enumerate(wanted):
+            shares = []
+            for index, cell in enumerate(self.cuts[coordinate % self.dimension]):
+                shared = slice(max(part.start, cell.owned.start), min(part.stop, cell.owned.stop))
+                if length(shared) > 0:
+                    shares.append((index, shifted(shared, -cell.owned.start), shifted(shared, -part.start)))
+            parts.append(shares)
+        for combination in product(*parts):
+            indices, in_box, in_region = zip(*combination, strict=True)
+            yield self.box_of(indices), in_box, in_region
+
+    def box_of(self, cell_indices: Sequence[int]) -> Box:
+        step = self.dimension
+        return tuple(tuple(cell_indices[first : first + step]) for first in range(0, len(cell_indices), step))
+
+    def with_degree(self, degree: int) -> "Decomposition":
+        axes = tuple(Axis(axis.edges, degree) for axis in self.axes)
+        return Decomposition(axes, self.cells_per_axis, self.overlap, self.symmetry)
+
+
+def cell_indices(box: Box) -> tuple[int, ...]:
+    """The box's cell along each coordinate."""
+    return tuple(chain(*box))

@@ -1,0 +1,53 @@
+"""Element edges that follow a wanted element size."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from math import ceil
+
+import numpy as np
+
+from meshes.tensors import Array
+
+GROWTH = 0.9  # the steepest slope of the size: neighbouring elements differ by a factor of exp(GROWTH) at most
+THINNEST = 0.3  # of the wanted size; an anchor that would leave a thinner element is moved or dropped
+
+
+def graded_edges(points: Array, sizes: Array, anchors: Iterable[float] = ()) -> Array:
+    """Edges from points[0] to points[-1], no further apart than `sizes` (given at `points`) and on the `anchors`."""
+    density = 1 / limit_slope(points, sizes, GROWTH)
+    count = np.concatenate([[0.0], np.cumsum(np.diff(points) * (density[1:] + density[:-1]) / 2)])
+
+    def elements_before(position: float) -> float:
+        return float(np.interp(position, points, count))
+
+    clusters: list[list[float]] = []
+    for anchor in sorted(anchors):
+        if not THINNEST < elements_before(anchor) < count[-1] - THINNEST:
+            continue
+        if clusters and elements_before(anchor) - elements_before(clusters[-1][-1]) < THINNEST:
+            clusters[-1].append(anchor)
+        else:
+            clusters.append([anchor])
+
+    edges = [points[0]]
+    for left, right in pairwise([points[0], *[(group[0] + group[-1]) / 2 for group in clusters], points[-1]]):
+        first, last = elements_before(left), elements_before(right)
+        marks = np.linspace(first, last, max(ceil(last - first - 1e-6), 1) + 1)
+        edges += [*np.interp(marks[1:-1], count, points), right]
+    return np.array(edges)
+
+
+def limit_slope(points: Array, values: Array, slope: float) -> Array:
+    """The largest function below `values` that is nowhere steeper than `slope`."""
+    from_left = np.minimum.accumulate(values - slope * points) + slope * points
+    from_right = np.minimum.accumulate((values + slope * points)[::-1])[::-1] - slope * points
+    return np.minimum(from_left, from_right)
+
+
+def split_widest(edges: Array, elements: int) -> Array:
+    """The same edges, with the widest elements halved until there are at least `elements`."""
+    while len(edges) <= elements:
+        widths = np.diff(edges)
+        widest = np.flatnonzero(widths > widths.max() * (1 - 1e-6))  # all of them, to keep a mirror symmetry
+        edges = np.insert(edges, widest + 1, edges[widest] + widths[widest] / 2)
+    return edges

@@ -1,0 +1,99 @@
+"""Pauli's principle as a symmetry of the grid of boxes.
+
+With S_z = S, the spatial wavefunction is antisymmetric in the spin-up electrons, which come first, and in the
+spin-down ones. A singlet is also symmetric when the two blocks change places. Each such permutation maps boxes to
+boxes, so one box of each orbit determines the state.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, combinations, combinations_with_replacement, product
+from math import factorial, prod
+
+Site = tuple[int, ...]  # one electron's cell in each direction
+Box = tuple[Site, ...]  # one site per electron
+
+
+@dataclass(frozen=True)
+class Permutation:
+    """A map of arrays with one group of axes per electron: `sign * block.transpose(axes)`."""
+
+    electrons: tuple[int, ...]
+    sign: int
+
+    def axes(self, dimension: int) -> tuple[int, ...]:
+        return tuple(electron * dimension + direction for electron in self.electrons for direction in range(dimension))
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """Antisymmetry within consecutive blocks of electrons; distinguishable particles are blocks of one."""
+
+    block_sizes: tuple[int, ...]
+    swaps_blocks: bool = False
+
+    @classmethod
+    def of_spins(cls, up: int, down: int) -> "Symmetry":
+        return cls((up, down) if down else (up,), swaps_blocks=up == down)
+
+    @classmethod
+    def distinguishable(cls, particles: int) -> "Symmetry":
+        return cls((1,) * particles)
+
+    @property
+    def electrons(self) -> int:
+        return sum(self.block_sizes)
+
+    @property
+    def blocks(self) -> list[range]:
+        return [range(sum(self.block_sizes[:k]), sum(self.block_sizes[: k + 1])) for k in range(len(self.block_sizes))]
+
+    @property
+    def order(self) -> int:
+        return prod(map(factorial, self.block_sizes)) * (2 if self.swaps_blocks else 1)
+
+    def representatives(self, sites: Sequence[Site]) -> Iterator[Box]:
+        """The least box of each orbit, given the sites in increasing order."""
+        for parts in product(*[combinations_with_replacement(sites, size) for size in self.block_sizes]):
+            if not self.swaps_blocks or parts[0] <= parts[1]:
+                yield tuple(chain(*parts))
+
+    def locate(self, box: Box) -> tuple[Box, Permutation]:
+        """The representative of `box`, and the map from the values on it to those on `box`."""
+        parts = [sorted(block, key=box.__getitem__) for block in self.blocks]
+        inversions = sum(first > second for part in parts for first, second in combinations(part, 2))
+        if self.swaps_blocks:
+            parts.sort(key=lambda part: [box[electron] for electron in part])
+        order = list(chain(*parts))
+        places = tuple(order.index(electron) for electron in range(self.electrons))
+        return tuple(box[electron] for electron in order), Permutation(places, (-1) ** inversions)
+
+    def orbit_size(self, box: Box) -> int:
+        return self.order // prod(1 + len(factor) for factor in self.stabiliser(box))
+
+    def stabiliser(self, representative: Box) -> list[list[Permutation]]:
+        """The permutations that keep a box in place, in factors.
+
+        Averaging over the identity and each factor in turn projects onto the allowed symmetry, with far fewer terms
+        than the whole subgroup has.
+        """
+        factors = []
+        for block in self.blocks:
+            for last in block:
+                partners = [
+                    first for first in range(block.start, last) if representative[first] == representative[last]
+                ]
+                if partners:
+                    factors.append([Permutation(transposition(self.electrons, first, last), -1) for first in partners])
+        if self.swaps_blocks:
+            up, down = self.blocks
+            if Counter(representative[: down.start]) == Counter(representative[down.start :]):
+                factors.append([Permutation((*down, *up), 1)])
+        return factors
+
+
+def transposition(count: int, first: int, second: int) -> tuple[int, ...]:
+    order = list(range(count))
+    order[first], order[second] = second, first
+    return tuple(order)

@@ -1,0 +1,53 @@
+"""Operations on arrays that have one axis per coordinate."""
+
+from collections.abc import Sequence
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def apply_along(matrix: Array, block: Array, axis: int) -> Array:
+    """The product of `matrix` with one axis of `block`."""
+    shape = (*block.shape[:axis], len(matrix), *block.shape[axis + 1 :])
+    if 0 < axis == block.ndim - 1:
+        return (block.reshape(-1, block.shape[axis]) @ matrix.T).reshape(shape)
+    stack = np.ascontiguousarray(block).reshape(prod(block.shape[:axis]), block.shape[axis], -1)
+    if stack.dtype.kind == "c" and matrix.dtype.kind != "c":  # half the work of a complex product
+        return (matrix @ stack.view(float)).view(complex).reshape(shape)
+    return (matrix @ stack).reshape(shape)
+
+
+def apply_kronecker(matrices: Sequence[Array], block: Array) -> Array:
+    """The product of one matrix with each axis of `block`."""
+    for matrix in matrices:  # each product moves the first axis to the end
+        block = block.reshape(matrix.shape[1], -1).T @ matrix.T
+    return block.reshape([len(matrix) for matrix in matrices])
+
+
+def outer_sum(vectors: Sequence[Array]) -> Array:
+    """The array a[i] + b[j] + ... of the vectors a, b, ..."""
+    total = vectors[0]
+    for vector in vectors[1:]:
+        total = total[..., None] + vector
+    return total
+
+
+def outer_product(vectors: Sequence[Array]) -> Array:
+    """The array a[i] b[j] ... of the vectors a, b, ..."""
+    total = vectors[0]
+    for vector in vectors[1:]:
+        total = total[..., None] * vector
+    return total
+
+
+def other_axes(block: Array, axis: int) -> tuple[int, ...]:
+    return tuple(other for other in range(block.ndim) if other != axis)
+
+
+def slab(axis: int, part: slice | int) -> tuple[slice | int, ...]:
+    """The index that takes `part` of one axis and the whole of the others."""
+    return (*[slice(None)] * axis, part)
