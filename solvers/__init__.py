@@ -1,0 +1,1 @@
+"""The physics and its solvers, on PETSc."""

@@ -1,0 +1,1 @@
+"""The seam to PETSc: scalar types, scatters, options and log events."""

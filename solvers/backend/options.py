@@ -1,0 +1,33 @@
+"""The PETSc options that the user gave."""
+
+import ctypes
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+SUBDOMAIN_PREFIX = "sub_"
+CHECK_PREFIX = "check_"
+READ_AT_EXIT = ("log_view", "options_left", "options_view", "memory_view", "malloc_view", "objects_dump", "citations")
+
+
+def is_set(name: str) -> bool:
+    return bool(PETSc.Options().hasName(name))
+
+
+def unused_options(comm: MPI.Comm) -> list[str]:
+    """The options that no rank has read. Collective."""
+    names = sorted(name for name in PETSc.Options().getAll() if not name.startswith(READ_AT_EXIT))
+    unused = set.intersection(*comm.allgather({name for name in names if not _was_used(name)}))
+    return [f"-{name}" for name in names if name in unused]
+
+
+def _was_used(name: str) -> bool:
+    used = ctypes.c_int(0)  # petsc4py 3.18 does not wrap this function
+    ctypes.CDLL(PETSc.__file__).PetscOptionsUsed(None, name.encode(), ctypes.byref(used))
+    return bool(used.value)
+
+
+def describe_error(error: PETSc.Error) -> str:
+    """PETSc's own explanation, without its call stack."""
+    lines = [line.partition("] ")[2].strip() for line in str(error).splitlines()]
+    return " ".join(line for line in lines if line and "() at " not in line and "() line " not in line) or str(error)

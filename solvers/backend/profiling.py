@@ -1,0 +1,35 @@
+"""The stages and events that -log_view shows. They are registered on import, so in one order on all ranks."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from petsc4py import PETSc
+
+STAGES = {name: PETSc.Log.Stage(name) for name in ("Ground state", "SLEPc check", "Propagation", "Output")}
+
+SET_UP = PETSc.Log.Event("SchwarzSetUp")
+SWEEP = PETSc.Log.Event("SchwarzSweep")
+EXCHANGE = PETSc.Log.Event("SchwarzExchange")
+LOCAL_SOLVE = PETSc.Log.Event("LocalSolve")
+HAMILTONIAN = PETSc.Log.Event("HamiltonianMult")
+FLOW = PETSc.Log.Event("GradientFlow")
+ERROR_ESTIMATE = PETSc.Log.Event("ErrorEstimate")
+OBSERVABLES = PETSc.Log.Event("Observables")
+
+
+@contextmanager
+def stage(name: str) -> Iterator[None]:
+    STAGES[name].push()
+    try:
+        yield
+    finally:
+        STAGES[name].pop()
+
+
+@contextmanager
+def timed(event: PETSc.LogEvent) -> Iterator[None]:
+    event.begin()
+    try:
+        yield
+    finally:
+        event.end()

@@ -1,0 +1,70 @@
+"""Real and complex data on either build of PETSc.
+
+Complex data on a real build is stored as interleaved real and imaginary parts. Real data on a complex build is
+promoted, but operators still see real arrays, which halves their work.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from meshes.tensors import Array
+
+COMPLEX_BUILD = np.dtype(PETSc.ScalarType).kind == "c"
+
+
+@dataclass(frozen=True)
+class Encoding:
+    complex_data: bool
+
+    @property
+    def interleaved(self) -> bool:
+        return self.complex_data and not COMPLEX_BUILD
+
+    @property
+    def promoted(self) -> bool:
+        return COMPLEX_BUILD and not self.complex_data
+
+    def scalars(self, count: int) -> int:
+        """How many PETSc scalars hold `count` values."""
+        return 2 * count if self.interleaved else count
+
+    def encode(self, data: Array) -> Array:
+        """Flat PETSc scalars, which share the memory of `data` where they can."""
+        if self.interleaved:
+            return np.ascontiguousarray(data, dtype=complex).reshape(-1).view(float)
+        return np.ascontiguousarray(data, dtype=PETSc.ScalarType).reshape(-1)
+
+    def decode(self, scalars: Array) -> Array:
+        """A view of PETSc scalars as data."""
+        if self.interleaved:
+            return scalars.view(complex)
+        return scalars.real if self.promoted else scalars
+
+
+class Shell:
+    """A linear function of flat arrays, as the context of a Python Mat or PC."""
+
+    def __init__(self, function: Callable[[Array], Array], encoding: Encoding, comm: MPI.Comm) -> None:
+        self._function = function
+        self._encoding = encoding
+        self._comm = comm
+
+    def mult(self, _owner: object, source: PETSc.Vec, target: PETSc.Vec) -> None:
+        scalars = source.array_r
+        result = self._function(np.ascontiguousarray(self._encoding.decode(scalars)))
+        if self._encoding.promoted and self._comm.allreduce(bool(scalars.imag.any()), MPI.LOR):
+            result = result + 1j * self._function(np.ascontiguousarray(scalars.imag))
+        target.array_w[:] = result if self._encoding.promoted else self._encoding.encode(result)
+
+    apply = mult
+
+    def matrix(self, local_count: int) -> PETSc.Mat:
+        """A Mat for `local_count` values on this rank. Collective."""
+        sizes = (self._encoding.scalars(local_count), None)
+        matrix = PETSc.Mat().createPython((sizes, sizes), self, comm=self._comm)
+        matrix.setUp()
+        return matrix

@@ -1,0 +1,1 @@
+"""States spread over boxes and ranks, and the operators that act on them."""

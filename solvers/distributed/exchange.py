@@ -1,0 +1,60 @@
+"""Pieces of other boxes, fetched from whichever rank stores them or their mirror image."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from meshes.axis import length
+from meshes.decomposition import Region
+from meshes.symmetry import Box
+from meshes.tensors import Array
+from solvers.backend import profiling
+from solvers.backend.scatter import Mailbox
+from solvers.distributed.space import Space
+
+
+class Piece(NamedTuple):
+    """A region of `source`, which may be any box of the grid, scaled for use in the stored box `receiver`."""
+
+    receiver: Box
+    source: Box
+    region: Region
+
+
+class _Order(NamedTuple):
+    stored: Box
+    axes: tuple[int, ...]
+    region: Region
+    factor: float
+
+
+class Exchange:
+    """Fetches the same pieces from any state. Fetching and destroying are collective."""
+
+    def __init__(self, space: Space, pieces: Sequence[Piece]) -> None:
+        self._space = space
+        self._requests = []
+        self._mailboxes: dict[np.dtype, Mailbox[_Order]] = {}
+        for receiver, source, region in pieces:
+            stored, mirror = space.decomposition.symmetry.locate(source)
+            factor = mirror.sign * space.orbit_scale(receiver) / space.orbit_scale(stored)
+            order = _Order(stored, mirror.axes(space.decomposition.dimension), region, factor)
+            self._requests.append((space.owners[stored], order, tuple(map(length, region))))
+
+    def fetch(self, state: Array) -> list[Array]:
+        """The pieces, in their given order; they are valid until the next fetch."""
+        with profiling.timed(profiling.EXCHANGE):
+            if state.dtype not in self._mailboxes:
+                self._mailboxes[state.dtype] = Mailbox(self._requests, state.dtype, self._space.comm)
+            mailbox = self._mailboxes[state.dtype]
+            blocks = dict(zip(self._space.boxes, self._space.blocks(state), strict=True))
+            for (stored, axes, region, factor), message in mailbox.outgoing:
+                np.multiply(blocks[stored].transpose(axes)[region], factor, out=message)
+            mailbox.deliver()
+            return mailbox.incoming
+
+    def destroy(self) -> None:
+        """Frees the buffers and scatters; a later fetch would build them again."""
+        while self._mailboxes:
+            self._mailboxes.popitem()[1].destroy()

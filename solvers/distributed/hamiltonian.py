@@ -1,0 +1,68 @@
+"""The Galerkin Hamiltonian of the whole domain, applied box by box. No matrix of it is ever formed."""
+
+from functools import cache
+
+import numpy as np
+
+from meshes.axis import length, shifted
+from meshes.cells import Cell
+from meshes.tensors import Array, apply_along, slab
+from solvers.backend import profiling
+from solvers.distributed.exchange import Exchange, Piece
+from solvers.distributed.space import Space
+from solvers.model.system import System
+
+
+class Hamiltonian:
+    def __init__(self, space: Space, system: System) -> None:
+        self.space = space
+        self.system = system
+        decomposition = space.decomposition
+        self.potential = space.tabulate(lambda box: system.potential(decomposition.nodes(box)))
+        self._kinetic = [[cell.kinetic for cell in decomposition.cells(box)] for box in space.boxes]
+
+        pieces, self._couplings = [], []
+        couplings_of = cache(_face_couplings)
+        for number, box in enumerate(space.boxes):
+            cells = decomposition.cells(box)
+            for axis, cell in enumerate(cells):
+                for rows, columns, matrix in couplings_of(cell):
+                    wanted = tuple(columns if k == axis else other.owned for k, other in enumerate(cells))
+                    ((neighbour, region, _),) = decomposition.pieces(wanted)
+                    pieces.append(Piece(box, neighbour, region))
+                    self._couplings.append((number, axis, slab(axis, rows), matrix))
+        self._faces = Exchange(space, pieces)
+
+    def apply(self, state: Array, diagonal: Array | None = None) -> Array:
+        """H state, with `diagonal` in place of the potential if it is given. Collective."""
+        with profiling.timed(profiling.HAMILTONIAN):
+            result = (self.potential if diagonal is None else diagonal) * state
+            targets = self.space.blocks(result)
+            for block, target, matrices in zip(self.space.blocks(state), targets, self._kinetic, strict=True):
+                for axis, matrix in enumerate(matrices):
+                    target += apply_along(matrix, block, axis)
+            for (number, axis, rows, matrix), face in zip(self._couplings, self._faces.fetch(state), strict=True):
+                targets[number][rows] += apply_along(matrix, face, axis)
+            return result
+
+    def rounding_level(self) -> float:
+        """The size of the rounding error in H u for a normalised u."""
+        decomposition = self.space.decomposition
+        kinetic = sum(max(cell.kinetic.diagonal().max() for cell in cut) for cut in decomposition.cuts)
+        potential = max(self.space.comm.allgather(np.abs(self.potential).max(initial=0.0)))
+        return float(np.finfo(float).eps * (self.system.electrons * kinetic + potential))
+
+    def destroy(self) -> None:
+        self._faces.destroy()
+
+
+def _face_couplings(cell: Cell) -> list[tuple[slice, slice, Array]]:
+    """The kinetic terms across the cell's faces: (rows within the cell, columns on the whole axis, matrix)."""
+    owned, degree = cell.owned, cell.axis.degree
+    left = slice(owned.start, owned.start + 1), slice(max(owned.start - degree, 0), owned.start)
+    right = slice(max(owned.stop - degree, 0), owned.stop), slice(owned.stop, min(owned.stop + 1, cell.axis.size))
+    return [
+        (shifted(rows, -owned.start), columns, cell.axis.kinetic(rows, columns))
+        for rows, columns in (left, right)
+        if length(columns)
+    ]

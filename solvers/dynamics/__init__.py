@@ -1,0 +1,1 @@
+"""Real time: the stepping schemes and the propagation."""

@@ -1,0 +1,45 @@
+"""Time steps as products of Crank-Nicolson-type solves.
+
+A diagonal Padé approximant of exp(-i dt H) is a product of factors (a - i dt H) / (a + i dt H), one per root a. With
+z = -i a / dt, each takes u to w - u, where (H + z) w = 2 z u.
+
+Crank-Nicolson has the one root 2 and takes the field at the midpoint. The fourth-order scheme has the roots
+3 +- i sqrt(3). It takes the field's mean over the step, and the commutator that the fourth-order Magnus expansion adds
+for a changing field is the same as a change of frame:
+
+    U = exp(-i b . X) R(H + mean field . X) exp(i b . X),      b = E' dt^2 / 12.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from math import sqrt
+
+import numpy as np
+
+from meshes.tensors import Array
+from solvers.model.pulses import Laser
+
+_gauss_rule = cache(np.polynomial.legendre.leggauss)
+
+
+@dataclass(frozen=True)
+class Scheme:
+    roots: tuple[complex, ...]
+    order: int
+    error_constant: float  # the phase error of one step at the energy E is error_constant (E dt)^(order + 1)
+
+    def shifts(self, time_step: float) -> tuple[complex, ...]:
+        return tuple(complex(-1j * root / time_step) for root in self.roots)
+
+    def fields(self, laser: Laser, steps: range, time_step: float) -> tuple[Array, Array]:
+        """For each step, the mean field and the frame b, from Gauss's rule of the scheme's order."""
+        points, weights = _gauss_rule(self.order // 2)
+        starts = np.array(steps) * time_step
+        values = np.array([laser.field(starts + (1 + point) * time_step / 2) for point in points])
+        return np.tensordot(weights / 2, values, 1), np.tensordot(weights * points * time_step / 4, values, 1)
+
+
+SCHEMES = {
+    "crank-nicolson": Scheme((2,), order=2, error_constant=1 / 12),
+    "pade": Scheme((3 + 1j * sqrt(3), 3 - 1j * sqrt(3)), order=4, error_constant=1 / 720),
+}

@@ -1,0 +1,126 @@
+"""The same eigenvalue problem solved by SLEPc, from noise.
+
+SLEPc sees P H P + c (1 - P), where P projects onto the wanted symmetry and c lies above the ground state. The Schwarz
+sweep serves as its preconditioner, which affects its speed and not its answer.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from petsc4py import PETSc
+from slepc4py import SLEPc
+
+from meshes.tensors import Array
+from solvers.backend import options
+from solvers.backend.scalars import Encoding, Shell
+from solvers.errors import ConvergenceError, InputError
+from solvers.ground_state.flow import Flow
+from solvers.ground_state.problem import EigenProblem
+from solvers.ground_state.start import random_start
+from solvers.progress import Progress
+
+AGREEMENT = 1e-8  # hartree
+LEAST_OVERLAP = 1 - 1e-6
+PRECONDITIONED = ("gd", "jd", "lobpcg", "rqcg")
+
+
+@dataclass(frozen=True)
+class Check:
+    energy: float
+    difference: float  # its modulus, from the flow's energy
+    overlap: float  # the modulus of the product of the two normalised states
+    residual: float
+    iterations: int
+
+    @property
+    def energies_agree(self) -> bool:
+        return self.difference <= AGREEMENT
+
+    @property
+    def states_agree(self) -> bool:
+        return self.overlap >= LEAST_OVERLAP
+
+
+def check_options() -> None:
+    """Refuses, before any work, options that SLEPc would not accept."""
+    solver = SLEPc.EPS().create(PETSc.COMM_SELF)
+    solver.setOptionsPrefix(options.CHECK_PREFIX)
+    try:
+        solver.setFromOptions()
+    except PETSc.Error as error:
+        raise InputError("--petsc-options", options.describe_error(error)) from None
+    solver.destroy()
+
+
+def check_ground_state(problem: EigenProblem, flow: Flow, progress: Progress) -> Check:
+    """Collective."""
+    space, encoding = problem.space, Encoding(complex_data=False)
+    start = problem.project(random_start(space), spin=True)
+    start /= space.norm(start)
+    ceiling = space.dot(start, problem.hamiltonian.apply(start))
+    failures: list[ConvergenceError] = []
+
+    def operator(state: Array) -> Array:
+        allowed = problem.project(state.copy())
+        return problem.hamiltonian.apply(allowed) + ceiling * (state - allowed)
+
+    def precondition(residual: Array) -> Array:
+        try:  # an exception must not cross PETSc's frames
+            return residual if failures else problem.project(problem.precondition(residual))
+        except ConvergenceError as error:
+            failures.append(error)
+            return residual
+
+    matrix = Shell(operator, encoding, space.comm).matrix(space.size)
+    vector = matrix.createVecRight()
+    vector.array_w[:] = start
+    solver = _eigensolver(matrix, Shell(precondition, encoding, space.comm), problem)
+    solver.setInitialSpace(vector)
+    solver.setMonitor(lambda _solver, iteration, _found, values, errors: _report(progress, iteration, values, errors))
+    try:
+        solver.solve()
+        if failures:
+            raise ConvergenceError(f"in the SLEPc check, {failures[0]}")
+        iterations = solver.getIterationNumber()
+        if solver.getConverged() < 1:
+            raise ConvergenceError(f"SLEPc found no eigenpair in {iterations} iterations")
+        energy = float(np.real(solver.getEigenpair(0, vector)))
+        overlap = abs(space.total(np.array([np.vdot(vector.array_r, flow.state)]))[0]) / vector.norm()
+        residual = solver.computeError(0, SLEPc.EPS.ErrorType.ABSOLUTE)
+    except PETSc.Error as error:
+        if error.ierr < 0:  # an exception in our own Python callback
+            raise
+        raise ConvergenceError(f"SLEPc failed: {options.describe_error(error)}") from None
+    for petsc_object in (solver, vector, matrix):
+        petsc_object.destroy()
+    return Check(energy, abs(energy - flow.energy), min(float(overlap), 1.0), residual, iterations)
+
+
+def _eigensolver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem) -> SLEPc.EPS:
+    solver = SLEPc.EPS().create(problem.space.comm)
+    solver.setOptionsPrefix(options.CHECK_PREFIX)
+    solver.setOperators(matrix)
+    solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
+    solver.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
+    solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
+    solver.setTolerances(max(1e-7, 100 * problem.hamiltonian.rounding_level()), 5000)
+    kind = PETSc.Options(options.CHECK_PREFIX).getString("eps_type", "gd")
+    solver.setType(kind)
+    if kind == "gd":
+        solver.setDimensions(1, 12)
+        solver.setGDRestart(4, 1)
+        solver.setGDInitialSize(1)
+    if kind in PRECONDITIONED:
+        transform = solver.getST()
+        transform.setType(SLEPc.ST.Type.PRECOND)
+        transform.setPreconditionerMat(matrix)
+        preconditioner = transform.getKSP().getPC()
+        preconditioner.setType(PETSc.PC.Type.PYTHON)
+        preconditioner.setPythonContext(sweep)
+    solver.setFromOptions()
+    return solver
+
+
+def _report(progress: Progress, iteration: int, values: list[complex], errors: list[float]) -> None:
+    if values:
+        progress.advance(iteration, f"energy {np.real(values[0]):.10f}, residual {errors[0]:.1e}")

@@ -1,0 +1,57 @@
+"""The shift of the gradient flow.
+
+Implicit Euler, (H - floor + 1 / dt) w = u / dt, converges to the eigenvalue nearest floor - 1 / dt. That is the
+ground state's for every dt only if `floor` lies below the spectrum, so it is a bound and not an estimate.
+"""
+
+from dataclasses import dataclass
+from math import prod, sqrt
+
+import numpy as np
+from scipy.linalg import eigvals_banded
+
+from meshes.decomposition import Decomposition
+from meshes.tensors import other_axes
+from solvers.model.system import System
+
+SLAB = 2**20  # values of the one-body potential held at a time
+
+
+@dataclass(frozen=True)
+class FlowShift:
+    floor: float
+    time_step: float
+    robin_parameter: float
+
+    @property
+    def shift(self) -> float:
+        return 1 / self.time_step - self.floor
+
+
+def flow_shift(system: System, decomposition: Decomposition, time_step: float | None) -> FlowShift:
+    """Splits the one-body potential into terms v_k(x_k) whose sum lies below it, and takes each one's lowest level.
+
+    Pauli's principle is left out, because overlapping boxes also hold functions that break it.
+    """
+    nodes = [axis.nodes for axis in decomposition.axes]
+    minima = [np.full(len(x), np.inf) for x in nodes]
+    rows = max(SLAB // prod(len(x) for x in nodes[1:]), 1)
+    for first in range(0, len(nodes[0]), rows):
+        places = [slice(first, first + rows), *[slice(None)] * (system.dimension - 1)]
+        part = [x[place] for x, place in zip(nodes, places, strict=True)]
+        rest = system.one_body(part) - system.spring / 2 * sum(np.ix_(*[x**2 for x in part]))
+        for k, place in enumerate(places):
+            minima[k][place] = np.minimum(minima[k][place], rest.min(other_axes(rest, k)))
+
+    floor = zero_point = walls = 0.0
+    for axis, minimum in zip(decomposition.axes, minima, strict=True):
+        potential = minimum / system.dimension + (system.spring + system.pair_spring) / 2 * axis.nodes**2
+        bands = axis.kinetic_bands()
+        bands[0] += potential
+        lowest = float(eigvals_banded(bands[: axis.size], lower=True, select="i", select_range=(0, 0))[0])
+        floor += system.electrons * lowest
+        zero_point += lowest - potential.min()
+        walls += system.electrons * min(potential[0], potential[-1])
+
+    time_step = time_step or 1 / float(zero_point)
+    return FlowShift(floor, time_step, sqrt(2 * (1 / time_step + max(walls - floor, 0.0))))

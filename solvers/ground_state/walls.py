@@ -1,0 +1,29 @@
+"""How much the walls raise the energy of a computed state."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from meshes.axis import Axis
+from meshes.tensors import Array
+
+
+def wall_energy(axes: Sequence[Axis], densities: Sequence[Array]) -> tuple[float, float]:
+    """The energy that removing the walls would free, and the decay length of the state at the wall that adds most.
+
+    Near a wall at distance s the density is (slope sinh(k s) / k)^2. The wall feels the force slope^2 / 2, which
+    falls as exp(-2 k s) when it recedes. k comes from the density at the two ends of the outermost element.
+    """
+    walls = []
+    for axis, density in zip(axes, densities, strict=True):
+        inner = min(axis.degree, axis.size) - 1
+        for distance, values in (
+            (axis.nodes - axis.edges[0], density),
+            (axis.edges[-1] - axis.nodes[::-1], density[::-1]),
+        ):
+            slopes = np.sqrt(values[[0, inner]] + 1e-300) / distance[[0, inner]]
+            rates = np.geomspace(1e-2, 300, 200) / distance[inner]
+            growth = np.sinh(rates * distance[inner]) / np.sinh(rates * distance[0]) * distance[0] / distance[inner]
+            rate = max(float(np.interp(slopes[1] / slopes[0], growth, rates)), 1 / axis.edges[-1])
+            walls.append((float(slopes[0] ** 2 / (4 * rate)), 1 / rate))
+    return sum(energy for energy, _ in walls), max(walls)[1]

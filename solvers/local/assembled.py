@@ -1,0 +1,67 @@
+"""The assembled form: an AIJ Mat that any PETSc preconditioner can use, with LU by default."""
+
+from math import prod
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy import sparse
+
+from solvers.backend.scalars import Encoding
+from solvers.local.problem import LocalProblem, Vector, largest_change
+
+DRIFT = 1e-3  # the preconditioner is kept until the field has changed the operator by this share of the shift
+
+
+class AssembledMatrix:
+    def __init__(self, problem: LocalProblem, shift: complex, encoding: Encoding, comm: MPI.Comm) -> None:
+        self._problem = problem
+        self._shift = shift
+        self._encoding = encoding
+        self._factored_field: Vector | None = None
+        # Times i, a real-time operator has a positive definite real part, so LU needs no pivoting.
+        self.rotation: complex = 1j if encoding.complex_data else 1
+
+        shape = problem.potential.shape
+        kinetic = sum(
+            sparse.kron(sparse.kron(sparse.identity(prod(shape[:axis])), sparse.csr_matrix(matrix), "csr"),
+                        sparse.identity(prod(shape[axis + 1 :])), "csr")
+            for axis, matrix in enumerate(problem.kinetic)
+        )  # fmt: skip
+        operator = sparse.csr_matrix(self.rotation * kinetic)
+        operator.sort_indices()
+        self._kinetic_diagonal = operator.diagonal()
+
+        # Each value becomes a block: 1 x 1, or [[re, -im], [im, re]] for complex data on real scalars.
+        width = encoding.scalars(1)
+        blocks = sparse.bsr_matrix((self._as_blocks(operator.data), operator.indices, operator.indptr))
+        stored = blocks.tocsr()
+        rows = np.repeat(np.arange(stored.shape[0]), np.diff(stored.indptr))
+        self._diagonal_places = np.flatnonzero(rows // width == stored.indices // width)
+        self._csr = (stored.indptr.astype(PETSc.IntType), stored.indices.astype(PETSc.IntType), stored.data)
+        self.matrix = PETSc.Mat().createAIJ(stored.shape, csr=self._csr, comm=comm)
+
+    def configure(self, preconditioner: PETSc.PC) -> None:
+        preconditioner.setType(PETSc.PC.Type.LU)
+
+    def set_field(self, field: Vector, preconditioner: PETSc.PC) -> None:
+        diagonal = self._kinetic_diagonal + self.rotation * self._problem.diagonal(field, self._shift).ravel()
+        self._csr[2][self._diagonal_places] = self._as_blocks(diagonal).ravel()
+        self.matrix.setValuesCSR(*self._csr)
+        self.matrix.assemble()
+
+        keep = False
+        if self._factored_field is not None:
+            change = tuple(new - old for new, old in zip(field, self._factored_field, strict=True))
+            keep = largest_change(change, self._problem.nodes) <= DRIFT * abs(self._shift.imag)
+        preconditioner.setReusePreconditioner(keep)
+        if not keep:
+            self._factored_field = field
+
+    def inexactness(self, strongest_field: Vector) -> float:
+        return DRIFT if any(strongest_field) else 0.0
+
+    def _as_blocks(self, values: np.ndarray) -> np.ndarray:
+        if self._encoding.interleaved:
+            return np.stack([values.real, -values.imag, values.imag, values.real], axis=1).reshape(-1, 2, 2)
+        return values.astype(PETSc.ScalarType).reshape(-1, 1, 1)

@@ -1,0 +1,53 @@
+"""One electron in one site: its kinetic matrices, and the eigenvectors that fast diagonalisation needs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from meshes.cells import Cell
+from meshes.tensors import Array, apply_kronecker
+from solvers.model.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """The eigenpairs of T + diag(potential) along one direction, lowest first."""
+
+    potential: Array
+    levels: Array
+    vectors: Array
+
+    @property
+    def weights(self) -> Array:
+        """The probability of each node in the lowest mode."""
+        return self.vectors[:, 0] ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class SiteOperator:
+    system: System
+    cells: tuple[Cell, ...]  # one per direction
+    robin_parameter: float
+
+    @cached_property
+    def nodes(self) -> list[Array]:
+        return [cell.axis.nodes[cell.extended] for cell in self.cells]
+
+    @cached_property
+    def kinetic(self) -> list[Array]:
+        return [cell.robin_kinetic(self.robin_parameter) for cell in self.cells]
+
+    @cached_property
+    def modes(self) -> list[Modes]:
+        """Each direction feels the one-body potential averaged over the lowest modes of the others."""
+        potential = self.system.one_body(self.nodes)
+        weights = [np.full(len(nodes), 1 / len(nodes)) for nodes in self.nodes]
+        for _ in self.cells:
+            modes = []
+            for direction, kinetic in enumerate(self.kinetic):
+                averages = [np.eye(len(w)) if k == direction else w[None, :] for k, w in enumerate(weights)]
+                averaged = apply_kronecker(averages, potential).ravel()
+                modes.append(Modes(averaged, *np.linalg.eigh(kinetic + np.diag(averaged))))
+            weights = [mode.weights for mode in modes]
+        return modes

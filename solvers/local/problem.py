@@ -1,0 +1,58 @@
+"""The operator of one overlapping box: sum_k T_k + V + E . X + shift, with Robin conditions inside each T_k."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from petsc4py import PETSc
+
+from meshes.tensors import Array, outer_sum
+from solvers.local.modes import SiteOperator
+
+Vector = tuple[float, ...]  # one component per direction of space
+
+
+@dataclass(frozen=True, eq=False)
+class LocalProblem:
+    sites: tuple[SiteOperator, ...]  # one per electron
+    potential: Array  # on the extended box; complex with an absorber
+
+    @cached_property
+    def kinetic(self) -> list[Array]:
+        return [matrix for site in self.sites for matrix in site.kinetic]
+
+    @cached_property
+    def nodes(self) -> list[Array]:
+        return [nodes for site in self.sites for nodes in site.nodes]
+
+    def diagonal(self, field: Vector, shift: complex) -> Array:
+        terms = per_coordinate(field, self.nodes)
+        return self.potential + outer_sum([terms[0] + shift, *terms[1:]])
+
+
+def per_coordinate(vector: Vector, nodes: Sequence[Array]) -> list[Array]:
+    """The terms of vector . sum_i x_i, one for each coordinate."""
+    return [vector[coordinate % len(vector)] * x for coordinate, x in enumerate(nodes)]
+
+
+def largest_change(field: Vector, nodes: Sequence[Array]) -> float:
+    """The largest modulus of field . sum_i x_i on the box."""
+    return sum(float(np.abs(term).max()) for term in per_coordinate(field, nodes))
+
+
+class LocalMatrix(Protocol):
+    """One form of the operator at one shift. `matrix` is `rotation` times the operator."""
+
+    matrix: PETSc.Mat
+    rotation: complex
+
+    def configure(self, preconditioner: PETSc.PC) -> None:
+        """Sets the form's own preconditioner."""
+
+    def set_field(self, field: Vector, preconditioner: PETSc.PC) -> None:
+        """Updates the operator, and its preconditioner as far as needed."""
+
+    def inexactness(self, strongest_field: Vector) -> float:
+        """A rough bound on the relative error of one application of that preconditioner."""

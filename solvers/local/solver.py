@@ -1,0 +1,109 @@
+"""The KSP of one box at one shift."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from meshes.tensors import Array
+from solvers.backend import options, profiling
+from solvers.backend.scalars import Encoding
+from solvers.errors import InputError
+from solvers.local.problem import LocalMatrix, LocalProblem, Vector
+from solvers.local.tensor import TensorMatrix
+
+REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIVERGED")}
+MATRIX_FREE_PRECONDITIONERS = ("none", "python")
+
+
+class LocalFailure(Exception):
+    """A KSP failed. Only this rank knows yet."""
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What the Schwarz iteration asks of its local solves."""
+
+    stages: int  # solves in a row whose errors add up; 0 if a preconditioner is all that is wanted
+    strongest_field: Vector
+
+
+def choose_form(wanted: str, coordinates: int) -> str:
+    """Resolves the form "auto" to "tensor" or "assembled"."""
+    preconditioner = PETSc.Options(options.SUBDOMAIN_PREFIX).getString("pc_type", "python")
+    needs_entries = preconditioner not in MATRIX_FREE_PRECONDITIONERS
+    if wanted == "tensor" and needs_entries:
+        raise InputError("schwarz.matrices", f'-sub_pc_type {preconditioner} needs "assembled" or "auto", not "tensor"')
+    if wanted != "auto":
+        return wanted
+    return "assembled" if needs_entries or coordinates == 1 else "tensor"  # a banded LU has no fill-in
+
+
+def check_options() -> None:
+    """Refuses options that no subdomain's KSP would accept, also on a rank without boxes."""
+    ksp = PETSc.KSP().create(PETSc.COMM_SELF)
+    ksp.setOptionsPrefix(options.SUBDOMAIN_PREFIX)
+    try:
+        ksp.setFromOptions()
+    except PETSc.Error as error:
+        raise InputError("--petsc-options", options.describe_error(error)) from None
+    ksp.destroy()
+
+
+class LocalSolver:
+    def __init__(self, problem: LocalProblem, shift: complex, form: str, demand: Demand, comm: MPI.Comm) -> None:
+        self._encoding = Encoding(complex_data=isinstance(shift, complex))
+        self._form: LocalMatrix
+        if form == "tensor":
+            self._form = TensorMatrix(problem, shift, self._encoding, comm)
+        else:
+            from solvers.local.assembled import AssembledMatrix  # SciPy's sparse package is slow to import
+
+            self._form = AssembledMatrix(problem, shift, self._encoding, comm)
+        self._field: Vector | None = None
+
+        self.ksp = PETSc.KSP().create(comm)
+        self.ksp.setOptionsPrefix(options.SUBDOMAIN_PREFIX)
+        self.ksp.setOperators(self._form.matrix)
+        self._preconditioner = self.ksp.getPC()
+        self._form.configure(self._preconditioner)
+        own_type = self._preconditioner.getType()
+        self._preconditioner.setFromOptions()
+
+        # The Schwarz iteration corrects inexact local solves, as long as their errors stay well below one.
+        too_rough = demand.stages * self._form.inexactness(demand.strongest_field) > 1
+        iterate = too_rough or self._preconditioner.getType() != own_type
+        self.ksp.setType(PETSc.KSP.Type.GMRES if iterate else PETSc.KSP.Type.PREONLY)
+        self.ksp.setTolerances(rtol=min(1e-3, 1e-2 / max(demand.stages, 1)))
+        self.ksp.setFromOptions()
+
+        # Each solve lends its own arrays to these vectors, so this one is never touched.
+        unused = np.empty(self._encoding.scalars(problem.potential.size), PETSc.ScalarType)
+        self._load, self._solution = (PETSc.Vec().createWithArray(unused, comm=comm) for _ in range(2))
+
+    def solve(self, load: Array, field: Vector) -> Array:
+        with profiling.timed(profiling.LOCAL_SOLVE):
+            scalars = self._encoding.encode(load if self._form.rotation == 1 else self._form.rotation * load)
+            solution = np.zeros_like(scalars)
+            self._load.placeArray(scalars)
+            self._solution.placeArray(solution)
+            try:
+                if field != self._field:
+                    self._form.set_field(field, self._preconditioner)
+                    self._field = field
+                self.ksp.solve(self._load, self._solution)
+            except PETSc.Error as error:
+                if error.ierr < 0:  # an exception in our own Python callback
+                    raise
+                raise LocalFailure(options.describe_error(error)) from None
+            self._load.resetArray()
+            self._solution.resetArray()
+            reason = self.ksp.getConvergedReason()
+            if reason < 0:
+                raise LocalFailure(f"{REASONS.get(reason, reason)} after {self.ksp.getIterationNumber()} iterations")
+            return self._encoding.decode(solution).reshape(load.shape)
+
+    def destroy(self) -> None:
+        for petsc_object in (self.ksp, self._preconditioner, self._form.matrix, self._load, self._solution):
+            petsc_object.destroy()

@@ -1,0 +1,91 @@
+"""The tensor form: a Python Mat of one small matrix per axis plus a diagonal, and fast diagonalisation as its PC.
+
+The operator is S + R. The separable part S holds the kinetic and Robin terms, the one-body potential, and the mean
+of everything else; its inverse is exact. The diagonal rest R enters as
+
+    (S + R)^-1 ~ S^-1 s / (s + R),      s the lowest eigenvalue of S,
+
+which is right for the slowly varying functions that carry nearly all of a state.
+"""
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from meshes.tensors import Array, apply_along, apply_kronecker, outer_sum
+from solvers.backend.scalars import Encoding, Shell
+from solvers.local.problem import LocalProblem, Vector, largest_change, per_coordinate
+
+
+class TensorMatrix:
+    rotation: complex = 1
+
+    def __init__(self, problem: LocalProblem, shift: complex, encoding: Encoding, comm: MPI.Comm) -> None:
+        self._problem = problem
+        self._shift = shift
+        self._modes = [modes for site in problem.sites for modes in site.modes]
+        self._centres = [float(x[0] + x[-1]) / 2 for x in problem.nodes]
+        self._offsets = [x - centre for x, centre in zip(problem.nodes, self._centres, strict=True)]
+
+        self._rest = problem.potential - outer_sum([modes.potential for modes in self._modes])
+        self._mean = apply_kronecker([modes.weights[None, :] for modes in self._modes], self._rest).item()
+        self._rest -= self._mean
+        self._lowest = sum(modes.levels[0] for modes in self._modes) + self._mean + shift
+
+        self._field: Vector = ()
+        self._diagonal: Array | None = None
+        self._inverse_levels = self._scaling = np.empty(0)
+        self.matrix = Shell(self._multiply, encoding, comm).matrix(problem.potential.size)
+        self._preconditioner = Shell(self._invert, encoding, comm)
+
+    def configure(self, preconditioner: PETSc.PC) -> None:
+        preconditioner.setType(PETSc.PC.Type.PYTHON)
+        preconditioner.setPythonContext(self._preconditioner)
+
+    def set_field(self, field: Vector, preconditioner: PETSc.PC) -> None:
+        self._field, self._diagonal = field, None
+        at_centre = sum(field[k % len(field)] * centre for k, centre in enumerate(self._centres))
+        first, *others = [modes.levels for modes in self._modes]
+        offset = self._mean + self._shift + at_centre
+        levels = outer_sum([first + offset.real, *others])
+
+        lowest = self._lowest + at_centre
+        if isinstance(self._shift, complex):
+            self._inverse_levels = np.stack([levels, np.full_like(levels, -offset.imag)]) / (levels**2 + offset.imag**2)
+            first, *others = per_coordinate(field, self._offsets)
+            self._scaling = lowest / (self._rest + outer_sum([first + lowest, *others]))
+        else:  # s is small here: where the potential in S exceeds it, that sets the scale, and R < 0 must not cancel it
+            self._inverse_levels = 1 / levels
+            scale = np.maximum(self._problem.potential - self._rest + self._shift, lowest)
+            self._scaling = scale / (scale + np.maximum(self._rest, 0))
+
+    def inexactness(self, strongest_field: Vector) -> float:
+        rest = np.abs(self._rest).max() + largest_change(strongest_field, self._offsets)
+        return float(rest / abs(self._lowest.imag or self._lowest))
+
+    def _multiply(self, values: Array) -> Array:
+        if self._diagonal is None:
+            self._diagonal = self._problem.diagonal(self._field, self._shift)
+        block = values.reshape(self._diagonal.shape)
+        result = self._diagonal * block
+        for axis, matrix in enumerate(self._problem.kinetic):
+            result += apply_along(matrix, block, axis)
+        return result.ravel()
+
+    def _invert(self, values: Array) -> Array:
+        # Each product moves one axis to the other end. The real and imaginary parts of complex values ride along as
+        # one more axis, which is the last at the nodes and the first among the modes, so all products are real.
+        block = (values * self._scaling.ravel()).view(float)
+        for modes in self._modes:
+            block = block.reshape(len(modes.levels), -1).T @ modes.vectors
+        block = block.reshape(self._inverse_levels.shape)
+        if values.dtype.kind == "c":
+            crossed = block * self._inverse_levels[1]
+            block *= self._inverse_levels[0]
+            block[0] -= crossed[1]
+            block[1] += crossed[0]
+        else:
+            block *= self._inverse_levels
+        for modes in reversed(self._modes):
+            block = modes.vectors @ block.reshape(-1, len(modes.levels)).T
+        return block.ravel().view(values.dtype)

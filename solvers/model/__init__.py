@@ -1,0 +1,1 @@
+"""What is solved: interactions, the system, pulses and the absorber. Imports no PETSc."""

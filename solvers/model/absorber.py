@@ -1,0 +1,19 @@
+"""The imaginary potential that takes up what leaves the system."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshes.tensors import Array
+
+
+@dataclass(frozen=True)
+class Absorber:
+    """Adds -i strength sin^2(pi (|x| - extent + width) / (2 width)) for each coordinate with |x| > extent - width."""
+
+    width: float
+    strength: float
+
+    def rate(self, nodes: Array, extent: float) -> Array:
+        depth = np.maximum(np.abs(nodes) - extent + self.width, 0.0)
+        return self.strength * np.sin(np.pi * depth / (2 * self.width)) ** 2

@@ -1,0 +1,17 @@
+"""How solvers tell of their progress without printing."""
+
+
+class Progress:
+    """Ignores everything. A front end overrides what it shows."""
+
+    def note(self, text: str) -> None:
+        """A fact that the user should see once."""
+
+    def begin(self, task: str, total: int | None = None) -> None:
+        """A task of `total` steps starts, and the previous one is over."""
+
+    def advance(self, done: int, detail: str) -> None:
+        """The current task has finished `done` steps."""
+
+    def end(self) -> None:
+        """The current task is over."""

@@ -1,0 +1,52 @@
+"""How hard an experiment drives the electrons, judged by a classical electron, and the time step that follows."""
+
+from dataclasses import dataclass
+from math import ceil, pi, sqrt
+
+import numpy as np
+
+from solvers.model.experiment import Experiment
+from solvers.model.system import System
+from solvers.resolution.mean_field import Profile
+
+
+@dataclass(frozen=True)
+class Drive:
+    speed: float  # the largest that a classical electron reaches in the trap, or in free space
+    frequency: float
+
+    @classmethod
+    def of(cls, system: System, experiment: Experiment) -> "Drive":
+        laser = experiment.laser
+        trap = sqrt(max(system.spring, 0.0))
+        end = min(experiment.duration, laser.end)
+        count = min(ceil(64 * end * (laser.highest_frequency + trap) / (2 * pi)), 2**21) + 64
+        times, interval = np.linspace(0, end, count, retstep=True)
+        impulse = np.cumsum(laser.field(times) * np.exp(1j * trap * times)[:, None], axis=0) * interval
+        return cls(float(np.linalg.norm(impulse, axis=1).max()), laser.highest_frequency)
+
+    @property
+    def energy(self) -> float:
+        """What an electron may gain above threshold: ten ponderomotive energies and two photons."""
+        return 2.5 * self.speed**2 + 2 * self.frequency
+
+    def level(self, profile: Profile) -> float:
+        """The highest one-electron energy to resolve. The threshold is zero, where the nuclei's potential ends."""
+        return max(profile.levels[-1], 0.0) + self.energy
+
+
+def default_time_step(
+    system: System, experiment: Experiment, profiles: list[Profile], order: int, error_constant: float, accuracy: float
+) -> float:
+    """A step for a scheme whose phase error per unit time is error_constant E (E dt)^order at the energy E.
+
+    An energy error `accuracy` goes with an error sqrt(accuracy) of the state, and the dynamics aim for that too.
+    """
+    drive = Drive.of(system, experiment)
+    energy = max(max(drive.level(profile) - profile.levels[-1], profile.gap) for profile in profiles)
+    share = 1 / 300  # of the state that lies as high as `energy`
+    if system.spring > 0:  # all electrons swing together, and none escapes
+        energy = max(energy, system.electrons * drive.speed**2 + 2 * sqrt(system.spring))
+        share = 1 / 10
+    phase = max(energy * experiment.duration, 300.0)
+    return (sqrt(accuracy) / (share * phase * error_constant)) ** (1 / order) / energy

@@ -1,0 +1,60 @@
+"""The default extent: room for the bound state, and for what a pulse sets free."""
+
+from math import ceil, floor, log10, sqrt
+
+import numpy as np
+
+from solvers.errors import InputError
+from solvers.model.experiment import Experiment
+from solvers.model.system import System
+from solvers.resolution.drive import Drive
+from solvers.resolution.mean_field import mean_field
+
+WALL_SHARE = 0.1  # of the accuracy, for the energy that the walls add
+DOUBLINGS = 3
+
+
+def default_extent(system: System, experiment: Experiment | None, accuracy: float) -> float:
+    drive = Drive.of(system, experiment) if experiment else Drive(0.0, 0.0)
+    trapped = system.spring > 0
+    outermost = max((abs(x) for nucleus in system.nuclei for x in nucleus.position), default=0.0)
+    reach = 16 * _state_size(system)
+    for _ in range(DOUBLINGS + 1):
+        bound = 0.0
+        for profile in mean_field(system, outermost + reach):
+            level = drive.level(profile) if trapped and experiment else profile.levels[-1]
+            height = np.maximum(profile.potential - level, level - profile.potential.min())
+            felt = system.electrons * height * profile.envelope(level) > WALL_SHARE * accuracy
+            bound = max(bound, np.abs(profile.points[felt]).max(initial=outermost + reach / 16))
+        if bound < outermost + 0.9 * reach:
+            break
+        reach *= 2
+    bound = max(bound, outermost + _state_size(system))
+
+    if experiment and drive.frequency and not trapped:
+        quiver = drive.speed / min(pulse.frequency for pulse in experiment.laser.pulses)
+        if experiment.absorber:
+            bound += max(2 * quiver, bound)
+        else:  # the flight of a direct electron, as far as the number of coordinates makes it affordable
+            flight = sqrt(2 * drive.frequency + drive.speed**2) * experiment.duration
+            bound += min(flight, max(2 * quiver, 32 * bound / (system.electrons * system.dimension) ** 2))
+    return round_up(bound + (experiment.absorber.width if experiment and experiment.absorber else 0.0))
+
+
+def round_up(value: float) -> float:
+    """To two significant digits."""
+    places = 1 - floor(log10(value))
+    return round(ceil(value * 10**places - 1e-9) / 10**places, places)
+
+
+def _state_size(system: System) -> float:
+    """The rough radius of the most tightly confined state."""
+    spring = system.spring + system.pair_spring
+    sizes = [spring**-0.25] if spring > 0 else []
+    softening = system.attraction.smoothness
+    if system.nuclei and np.isfinite(softening) and spring >= 0:
+        charge = sum(nucleus.charge for nucleus in system.nuclei)
+        sizes.append(max(1 / charge, softening * (charge * softening) ** -0.25))
+    if not sizes:
+        raise InputError("domain.extent", "is needed, because no nucleus or trap confines these electrons")
+    return min(sizes)

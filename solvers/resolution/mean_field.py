@@ -1,0 +1,122 @@
+"""A cheap picture of where the electrons are: one Fermi-Amaldi problem along each direction.
+
+It only guides the mesh and the first guess. Its own errors are caught by the estimates that follow each solve.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from meshes.axis import Axis
+from meshes.grading import graded_edges
+from meshes.tensors import Array
+from solvers.model.system import System
+
+DEGREE = 5
+ITERATIONS = 16
+SAMPLES_PER_ELEMENT = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The mean field along one direction, sampled from wall to wall."""
+
+    points: Array
+    potential: Array
+    density: Array  # of one electron, averaged over the iterations, so that every well keeps some
+    levels: Array  # the occupied ones, lowest first
+    gap: float  # from the highest of them to the next
+
+    def envelope(self, level: float) -> Array:
+        """The WKB decay of a density at this energy: one where it is classically allowed."""
+        rate = np.sqrt(2 * np.maximum(self.potential - level, 0))
+        action = np.concatenate([[0.0], np.cumsum(np.diff(self.points) * (rate[1:] + rate[:-1]) / 2)])
+        allowed = rate <= rate.min()
+        behind = action - np.maximum.accumulate(np.where(allowed, action, -np.inf))
+        ahead = np.minimum.accumulate(np.where(allowed, action, np.inf)[::-1])[::-1] - action
+        return np.exp(-2 * np.minimum(np.minimum(behind, ahead), 300))
+
+
+def mean_field(system: System, extent: float) -> list[Profile]:
+    directions = range(system.dimension)
+    wells = [_wells(system, direction) for direction in directions]
+    axes = [_coarse_axis(wells_here, extent) for wells_here in wells]
+    kinetic = [axis.kinetic(slice(0, axis.size), slice(0, axis.size)) for axis in axes]
+    populations = [_first_guess(axis, wells_here, extent) for axis, wells_here in zip(axes, wells, strict=True)]
+
+    for iteration in range(ITERATIONS if system.electrons * system.dimension > 1 else 1):
+        screening = populations
+        potentials = [_potential(system, axes, screening, k, axes[k].nodes) for k in directions]
+        spectra = [np.linalg.eigh(matrix + np.diag(v)) for matrix, v in zip(kinetic, potentials, strict=True)]
+        filled = fill_orbitals(system, [levels for levels, _ in spectra])
+        share = 2 / (iteration + 3)  # a shrinking share damps the sloshing of charge between distant wells
+        populations = [
+            (1 - share) * populations[k] + share * np.mean(spectra[k][1][:, filled[:, k]] ** 2, axis=1)
+            for k in directions
+        ]
+
+    profiles = []
+    for k, axis in enumerate(axes):
+        fractions = np.arange(len(axis.elements) * SAMPLES_PER_ELEMENT + 1) / SAMPLES_PER_ELEMENT
+        points = np.interp(fractions, np.arange(len(axis.edges)), axis.edges)
+        density = np.exp(np.interp(points, axis.nodes, np.log(populations[k] / axis.weights + 1e-200)))
+        levels, top = spectra[k][0], filled[:, k].max()
+        potential = _potential(system, axes, screening, k, points)
+        profiles.append(Profile(points, potential, density, levels[: top + 1], levels[top + 1] - levels[top]))
+    return profiles
+
+
+def fill_orbitals(system: System, levels: list[Array]) -> Array:
+    """The quantum numbers of each electron (a row) in each direction, filling each spin block from the bottom."""
+    sizes = system.symmetry.block_sizes
+    candidates = product(range(max(sizes)), repeat=system.dimension)
+    ordered = sorted(candidates, key=lambda numbers: round(sum(levels[k][n] for k, n in enumerate(numbers)), 9))
+    return np.array([numbers for size in sizes for numbers in ordered[:size]])
+
+
+def _wells(system: System, direction: int) -> list[tuple[float, float]]:
+    """The centre of each well, and the width of a state at its bottom."""
+    wells = []
+    if system.spring > 0:
+        pull = system.attraction.spring * sum(nucleus.charge * nucleus.position[direction] for nucleus in system.nuclei)
+        wells.append((pull / system.spring, system.spring**-0.25))
+    softening = system.attraction.smoothness
+    if np.isfinite(softening):
+        for nucleus in system.nuclei:
+            width = softening * min(1.0, (nucleus.charge * softening) ** -0.25)
+            wells.append((nucleus.position[direction], width))
+    return wells
+
+
+def _coarse_axis(wells: list[tuple[float, float]], extent: float) -> Axis:
+    ladders = [centre + sign * np.geomspace(width / 8, 2 * extent, 200) for centre, width in wells for sign in (-1, 1)]
+    points = np.unique(np.clip(np.concatenate([np.linspace(-extent, extent, 41), *ladders]), -extent, extent))
+    sizes = np.full(len(points), extent / 4)
+    for centre, width in wells:
+        sizes = np.minimum(sizes, width + 0.5 * np.abs(points - centre))
+    return Axis(graded_edges(points, sizes, [centre for centre, _ in wells]), DEGREE)
+
+
+def _first_guess(axis: Axis, wells: list[tuple[float, float]], extent: float) -> Array:
+    bumps = [
+        axis.weights * np.exp(-np.minimum(2 * np.abs(axis.nodes - centre) / width, 400))
+        for centre, width in wells or [(0.0, extent)]
+    ]
+    return np.mean([bump / bump.sum() for bump in bumps], axis=0)
+
+
+def _potential(system: System, axes: list[Axis], populations: list[Array], direction: int, points: Array) -> Array:
+    """The other directions enter by the distance that they typically add: half their variance, and any offset."""
+    others = [k for k in range(system.dimension) if k != direction]
+    means = {k: populations[k] @ axes[k].nodes for k in others}
+    blur = sum(populations[k] @ (axes[k].nodes - means[k]) ** 2 for k in others) / 2
+
+    potential = (system.trap**2 + system.pair_spring) / 2 * points**2
+    for nucleus in system.nuclei:
+        aside = blur + sum((means[k] - nucleus.position[k]) ** 2 for k in others)
+        potential += nucleus.charge * system.attraction.well((points - nucleus.position[direction]) ** 2 + aside)
+    if not system.repulsion.spring:  # a spring's mean field would also pin the centre of mass, which it leaves free
+        kernel = system.repulsion.pair((points[:, None] - axes[direction].nodes) ** 2 + 2 * blur)
+        potential += (system.electrons - 1) * kernel @ populations[direction]
+    return potential
