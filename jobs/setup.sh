@@ -86,6 +86,18 @@ use_debian() {
     pip_install --constraint "$environment/constraints.txt" numpy && has_petsc "$python"
 }
 
+# PETSc's configure finds LAPACK only where its development files are installed.
+lapack_option() {
+    case ${PETSC_CONFIGURE_OPTIONS:-} in *blas* | *lapack*) return ;; esac
+    links() { echo 'int main(void) { return 0; }' | cc -x c - -o "$environment/link-test" "$@" 2>/dev/null; }
+    if links -llapack -lblas || links -lopenblas; then return; fi
+    if links -l:liblapack.so.3 -l:libblas.so.3; then
+        echo "--with-blaslapack-lib=[$(cc -print-file-name=liblapack.so.3),$(cc -print-file-name=libblas.so.3)]"
+    else
+        echo --download-f2cblaslapack=1
+    fi
+}
+
 use_source() {
     local package
     command -v cc >/dev/null && command -v make >/dev/null || fail "building PETSc needs a C compiler and make"
@@ -97,7 +109,9 @@ use_source() {
         (
             unset PETSC_DIR PETSC_ARCH SLEPC_DIR
             export PATH=$environment/bin:$PATH  # without our mpicc first, PETSc would quietly do without MPI
-            export PETSC_CONFIGURE_OPTIONS="--with-scalar-type=${SCHWARZWAVE_SCALAR:-complex} ${PETSC_CONFIGURE_OPTIONS:-}"
+            # C alone: a Fortran wrapper on the path would belong to another MPI.
+            options="--with-fc=0 --with-cxx=0 --with-scalar-type=${SCHWARZWAVE_SCALAR:-complex} $(lapack_option)"
+            export PETSC_CONFIGURE_OPTIONS="$options ${PETSC_CONFIGURE_OPTIONS:-}"
             pip_install --no-build-isolation --no-cache-dir "$package"
         ) || return 1
     done

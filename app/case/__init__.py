@@ -1,0 +1,1 @@
+"""The case file: reading, overriding, validating, and turning it into the solvers' terms."""

@@ -1,0 +1,51 @@
+"""--set section.key=value."""
+
+import re
+import sys
+from typing import Any
+
+from solvers.errors import InputError
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Raises ValueError, with the line and column where there is one."""
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("brackets are nested too deeply") from None
+
+
+def apply_override(document: dict[str, Any], setting: str) -> None:
+    """The value is TOML, or else plain text. Lists count from 0, and the only table of a list needs no index."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    names = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    if not equals or not all(names):
+        raise InputError("--set", f"expected section.key=value, not {setting!r}")
+    try:
+        value = parse_toml(f"value = {text}")["value"]
+    except ValueError as error:
+        if text.startswith(("[", "{")):
+            raise InputError(key, f"{text} is not valid TOML: {error}") from None
+        value = text
+
+    parent: Any = document
+    for depth, name in enumerate(names):
+        reached = ".".join(names[:depth])
+        if isinstance(parent, list) and not name.isdecimal():
+            if len(parent) != 1:
+                raise InputError(key, f"{reached} has {len(parent)} entries; choose one, as in {reached}.0.{name}")
+            parent = parent[0]
+        if not isinstance(parent, list | dict):
+            raise InputError(key, f"{reached} is a single value, not a table")
+        place = int(name) if isinstance(parent, list) else name
+        if isinstance(parent, list) and int(name) >= len(parent):
+            raise InputError(key, f"{reached} has {len(parent)} entries, counted from 0")
+        if depth + 1 == len(names):
+            parent[place] = value  # type: ignore[index]
+        else:
+            parent = parent[int(name)] if isinstance(parent, list) else parent.setdefault(name, {})

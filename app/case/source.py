@@ -1,0 +1,56 @@
+"""Where a case's text comes from: a user's file, or the bundled ones."""
+
+import codecs
+import difflib
+import re
+from pathlib import Path
+
+from solvers.errors import InputError
+
+BUNDLED = Path(__file__).parents[1] / "cases"
+LARGEST_FILE = 2**20  # bytes
+
+
+def bundled_cases() -> dict[str, str]:
+    """Each name with its description, which is the file's first comment."""
+    paths = sorted(BUNDLED.glob("*.toml"), key=lambda path: path.stem)
+    return {path.stem: path.read_text("utf-8").splitlines()[0].removeprefix("# ") for path in paths}
+
+
+def bundled_text(name: str, problem: str = "no such bundled case") -> str:
+    names = list(bundled_cases())
+    if name not in names:
+        close = difflib.get_close_matches(name, names, 1)
+        raise InputError(
+            name, f"{problem}; " + (f"did you mean {close[0]}?" if close else f"there are {', '.join(names)}")
+        )
+    return (BUNDLED / f"{name}.toml").read_text("utf-8")
+
+
+def case_text(case: str) -> tuple[str, str]:
+    """The name and the text of a file, or else of a bundled case."""
+    path = Path(case)
+    try:
+        if not path.exists() or (path.is_dir() and case in bundled_cases()):
+            return case, bundled_text(case, "no such file or bundled case")
+        with path.open("rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(case, f"cannot be read: {error.strerror}") from None
+    if len(data) > LARGEST_FILE:
+        raise InputError(case, "is larger than 1 MiB, so it is not a case file")
+    return path.stem, decode(data)
+
+
+def decode(data: bytes) -> str:
+    """Text as editors save it. Keys and values are ASCII, so a wrong guess of a code page only touches comments."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    text = data.decode(encoding, errors="replace").replace("\N{NO-BREAK SPACE}", " ")
+    return re.sub(r"\r+\n?", "\n", text)

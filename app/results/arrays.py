@@ -1,0 +1,87 @@
+"""result.h5. Rank 0 writes it, and holds one box of another rank at a time."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from app import __version__
+from app.outcome import Outcome
+from app.results.layout import DIRECTIONS, RESULT_FORMAT
+from meshes.decomposition import Decomposition, cell_indices
+from meshes.tensors import Array, outer_product
+from solvers.distributed.space import Space
+from solvers.dynamics.propagation import History
+
+TIME, FIELD = "hbar/hartree", "hartree/(e bohr)"
+
+
+def write_arrays(path: Path, outcome: Outcome, case: str) -> None:
+    """On rank 0, while the others call `send_states`."""
+    ground = outcome.ground
+    # Nobody else knows this file yet, and some cluster file systems refuse locks.
+    with h5py.File(path, "w", locking=False) as file:
+        file.attrs.update(format=RESULT_FORMAT, version=__version__, status=outcome.status)
+        file["case"] = case
+        _write_mesh(file.create_group("mesh"), ground.space.decomposition)
+
+        group = file.create_group("ground_state")
+        _store(group, "energies", [ground.flow.energy], "hartree")
+        _store(group, "flow_energy", ground.flow.energies, "hartree")
+        _store(group, "flow_residual", ground.flow.residuals, "hartree")
+        for direction, density in zip(DIRECTIONS, ground.densities, strict=False):
+            _store(group, f"density_{direction}", density, "1/bohr")
+        if outcome.history:
+            _write_history(file.create_group("propagation"), outcome.history)
+        for name, state in _states(outcome).items():
+            _write_state(file.create_group(f"states/{name}"), ground.space, state)
+
+
+def send_states(outcome: Outcome) -> None:
+    space = outcome.ground.space
+    for state in _states(outcome).values():
+        for block in space.blocks(state):
+            space.comm.Ssend(block, dest=0)  # synchronous, so that boxes cannot pile up there
+
+
+def _states(outcome: Outcome) -> dict[str, Array]:
+    return {"0": outcome.ground.flow.state} | ({"final": outcome.history.state} if outcome.history else {})
+
+
+def _write_state(group: h5py.Group, space: Space, state: Array) -> None:
+    decomposition = space.decomposition
+    own_blocks = dict(zip(space.boxes, space.blocks(state), strict=True))
+    for number, box in enumerate(decomposition.stored_boxes):
+        block = own_blocks.get(box)
+        if block is None:
+            block = np.empty(decomposition.shape(box), state.dtype)
+            space.comm.Recv(block, source=space.owners[box])
+        values = block / (space.orbit_scale(box) * outer_product(decomposition.root_weights(box)))
+        _store(group, str(number), values, f"bohr^(-{decomposition.coordinate_count}/2)")
+
+
+def _write_mesh(group: h5py.Group, decomposition: Decomposition) -> None:
+    symmetry, boxes = decomposition.symmetry, decomposition.stored_boxes
+    group.attrs.update(
+        degree=decomposition.axes[0].degree, spin_blocks=symmetry.block_sizes, swaps_blocks=symmetry.swaps_blocks
+    )
+    _store(group, "boxes", [cell_indices(box) for box in boxes], "1")
+    _store(group, "orbit_sizes", [symmetry.orbit_size(box) for box in boxes], "1")
+    for direction, axis, cut in zip(DIRECTIONS, decomposition.axes, decomposition.cuts, strict=False):
+        for name in ("edges", "nodes", "weights"):
+            _store(group, f"{direction}/{name}", getattr(axis, name), "bohr")
+        _store(group, f"{direction}/cell_starts", [*[cell.owned.start for cell in cut], axis.size], "1")
+
+
+def _write_history(group: h5py.Group, history: History) -> None:
+    for name, units in (("time", TIME), ("norm", "1"), ("energy", "hartree"), ("field", FIELD), ("dipole", "bohr")):
+        _store(group, name, [getattr(sample, name) for sample in history.samples], units)
+    for k, direction in enumerate(DIRECTIONS[: len(history.samples[0].dipole)]):
+        _store(group, f"density_{direction}", [sample.densities[k] for sample in history.samples], "1/bohr")
+    _store(group, "sweeps", np.array(history.sweeps, int), "1")
+    _store(group, "slowest_residuals", history.slowest_residuals, "1")
+
+
+def _store(group: h5py.Group, name: str, values: Any, units: str) -> None:
+    group.create_dataset(name, data=values).attrs["units"] = units

@@ -1,0 +1,10 @@
+"""File names and format versions. A change that an older reader would misread raises the version."""
+
+SUMMARY = "summary.json"
+OBSERVABLES = "observables.csv"
+ARRAYS = "result.h5"
+CASE = "case.toml"
+FILES = (ARRAYS, OBSERVABLES, CASE, SUMMARY)  # in the order of writing; the summary marks a whole result
+
+RESULT_FORMAT = 1
+DIRECTIONS = "xyz"

@@ -1,0 +1,34 @@
+"""Writes a whole result."""
+
+import json
+import shlex
+import time
+from pathlib import Path
+
+from app import __version__, runtime
+from app.case.loading import dump_case
+from app.outcome import Outcome
+from app.results import layout
+from app.results.arrays import send_states, write_arrays
+from app.results.folder import replacing
+from app.results.tables import summary_of, write_observables
+
+
+def write_result(folder: Path, outcome: Outcome, petsc_options: list[str], started: float) -> None:
+    """Collective."""
+    comm = outcome.ground.space.comm
+    memory = comm.gather(runtime.peak_memory())
+    if memory is None:
+        send_states(outcome)
+    else:
+        case = (
+            f"# The case as Schwarzwave {__version__} ran it, with every default filled in.\n{dump_case(outcome.case)}"
+        )
+        with replacing(folder) as scratch:
+            write_arrays(scratch / layout.ARRAYS, outcome, case)
+            if outcome.history:
+                write_observables(scratch / layout.OBSERVABLES, outcome.history.samples)
+            (scratch / layout.CASE).write_text(case, "utf-8")
+            summary = summary_of(outcome, time.monotonic() - started, memory, shlex.join(petsc_options))
+            (scratch / layout.SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", "utf-8")
+    comm.Barrier()
