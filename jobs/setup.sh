@@ -31,7 +31,7 @@ sys.exit(sys.version_info < (3, 10) or PETSc.Sys.getVersion() < (3, 18))"
 }
 
 new_environment() {
-    rm -rf -- "${environment:?}"/{bin,include,lib,lib64,share,etc,pyvenv.cfg} "$stamp"
+    rm -rf -- "${environment:?}"/{bin,link-test,include,lib,lib64,share,etc,pyvenv.cfg} "$stamp"
     : >"$marker"
     : >"$environment/constraints.txt"
     "$1" -m venv "$environment"
@@ -92,7 +92,11 @@ lapack_option() {
     links() { echo 'int main(void) { return 0; }' | cc -x c - -o "$environment/link-test" "$@" 2>/dev/null; }
     if links -llapack -lblas || links -lopenblas; then return; fi
     if links -l:liblapack.so.3 -l:libblas.so.3; then
-        echo "--with-blaslapack-lib=[$(cc -print-file-name=liblapack.so.3),$(cc -print-file-name=libblas.so.3)]"
+        # Links in a folder of our own: a run path to the system's would put its libraries before MPICH's.
+        local name folder=$environment/lib/lapack
+        mkdir -p -- "$folder"
+        for name in lapack blas; do ln -sf "$(cc -print-file-name="lib$name.so.3")" "$folder/lib$name.so"; done
+        echo "--with-blaslapack-lib=[$folder/liblapack.so,$folder/libblas.so]"
     else
         echo --download-f2cblaslapack=1
     fi
@@ -110,7 +114,7 @@ use_source() {
             unset PETSC_DIR PETSC_ARCH SLEPC_DIR
             export PATH=$environment/bin:$PATH  # without our mpicc first, PETSc would quietly do without MPI
             # C alone: a Fortran wrapper on the path would belong to another MPI.
-            options="--with-fc=0 --with-cxx=0 --with-scalar-type=${SCHWARZWAVE_SCALAR:-complex} $(lapack_option)"
+            options="--with-fc=0 --with-cxx=0 --with-x=0 --with-scalar-type=${SCHWARZWAVE_SCALAR:-complex} $(lapack_option)"
             export PETSC_CONFIGURE_OPTIONS="$options ${PETSC_CONFIGURE_OPTIONS:-}"
             pip_install --no-build-isolation --no-cache-dir "$package"
         ) || return 1

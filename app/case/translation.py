@@ -6,6 +6,7 @@ from app.case.schema import SPINS, Case, InteractionTable, SystemTable
 from solvers.dynamics.clock import Clock
 from solvers.dynamics.schemes import SCHEMES
 from solvers.errors import InputError
+from solvers.ground_state import check
 from solvers.ground_state.flow import FlowSettings
 from solvers.ground_state.search import Search
 from solvers.model.absorber import Absorber
@@ -38,7 +39,7 @@ def search_of(case: Case) -> Search:
 
     residual = 1e-3 * sqrt(case.accuracy)  # the energy is then off by a millionth of the accuracy, over the gap
     if ground_state.check:
-        residual = min(residual, 1e-6)
+        residual = min(residual, check.RESIDUAL)
     if case.propagation:  # the state itself must be as good as the steps that follow
         residual = min(residual, tolerance)
     flow = FlowSettings(

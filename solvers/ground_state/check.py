@@ -20,6 +20,7 @@ from solvers.ground_state.start import random_start
 from solvers.progress import Progress
 
 AGREEMENT = 1e-8  # hartree
+RESIDUAL = 0.3 * AGREEMENT  # for both solvers: in a nearly degenerate level an energy is only as good as this
 LEAST_OVERLAP = 1 - 1e-6
 PRECONDITIONED = ("gd", "jd", "lobpcg", "rqcg")
 
@@ -103,7 +104,7 @@ def _eigensolver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem) -> SLEP
     solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
     solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
-    solver.setTolerances(max(1e-7, 100 * problem.hamiltonian.rounding_level()), 5000)
+    solver.setTolerances(max(RESIDUAL, 100 * problem.hamiltonian.rounding_level()), 5000)
     kind = PETSc.Options(options.CHECK_PREFIX).getString("eps_type", "gd")
     solver.setType(kind)
     if kind == "gd":

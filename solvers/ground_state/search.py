@@ -62,12 +62,15 @@ def find_ground_state(
     request, accuracy = search.mesh, search.mesh.accuracy
     design = _design(search, request, comm, check_size)
     obstacle = ""
+    unconfined = 0  # meshes on which the state did not decay towards the walls
     for attempt in range(1, MOST_MESHES + 1):
         found, decay_length = _solve(search, design, comm, progress)
         if found.flow.failure:
-            return replace(found, failures=(found.flow.failure,))
+            hint = "; the state reaches the walls, so the system may be unbound" * (found.wall_energy > accuracy)
+            return replace(found, failures=(found.flow.failure + hint * (len(found.flow.residuals) > 100),))
 
-        may_go_on = attempt < MOST_MESHES
+        unconfined += search.mesh.extent is None and decay_length > design.extent / 2
+        may_go_on = attempt < MOST_MESHES and unconfined < 2
         if search.mesh.extent is None and found.wall_energy > 2 * WALL_SHARE * accuracy and may_go_on:
             needed = decay_length / 2 * log(2 * found.wall_energy / (WALL_SHARE * accuracy))
             request = replace(
@@ -152,7 +155,7 @@ def _judged(search: Search, found: GroundState, obstacle: str) -> GroundState:
     if found.wall_energy > accuracy:
         text = f"the walls at domain.extent = {extent:g} raise the energy by about {found.wall_energy:.0e} hartree"
         if search.mesh.extent is None:
-            failures.append(f"{text}, and the extent could grow no further{obstacle}; the system may be unbound")
+            failures.append(f"{text}, though it was enlarged{obstacle}; the system may be unbound")
         else:
             warnings.append(text)
     if search.system.multiplicity and found.spin_squared is not None:

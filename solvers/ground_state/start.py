@@ -60,9 +60,8 @@ def random_start(space: Space) -> Array:
 
 def _polynomials(axis: Axis, profile: Profile, count: int) -> Array:
     """Orthonormal columns: the root of the density times polynomials of rising degree."""
-    centre = np.average(profile.points[1:], weights=profile.density[1:] * np.diff(profile.points))
     root = np.sqrt(axis.weights * np.interp(axis.nodes, profile.points, profile.density))
-    vectors, triangle = np.linalg.qr(root[:, None] * np.vander(axis.nodes - centre, count, increasing=True))
+    vectors, triangle = np.linalg.qr(root[:, None] * np.vander(axis.nodes - profile.centre, count, increasing=True))
     return vectors * np.where(triangle.diagonal() < 0, -1, 1)
 
 

@@ -84,6 +84,7 @@ def _edges(
 
 def _default_cells(elements: int, degree: int, system: System) -> int:
     """Cells wide enough that overlap and call overhead stay small, and narrow enough for dense matrices."""
-    for_overhead = 3000 ** (1 / (system.electrons * system.dimension))
-    nodes_per_cell = min(max(6 * degree, for_overhead), 400)
-    return ceil(elements * degree / nodes_per_cell)
+    coordinates, nodes = system.electrons * system.dimension, elements * degree
+    nodes_per_cell = min(max(6 * degree, 3000 ** (1 / coordinates)), 200)
+    worth_sharing = nodes**coordinates > 10**5  # among ranks
+    return max(ceil(nodes / nodes_per_cell), 1 + worth_sharing)

@@ -1,7 +1,7 @@
 """How hard an experiment drives the electrons, judged by a classical electron, and the time step that follows."""
 
 from dataclasses import dataclass
-from math import ceil, pi, sqrt
+from math import ceil, hypot, pi, sqrt
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from solvers.resolution.mean_field import Profile
 @dataclass(frozen=True)
 class Drive:
     speed: float  # the largest that a classical electron reaches in the trap, or in free space
-    frequency: float
+    frequency: float  # the highest in the pulses
+    field: float  # the strongest
 
     @classmethod
     def of(cls, system: System, experiment: Experiment) -> "Drive":
@@ -22,8 +23,10 @@ class Drive:
         end = min(experiment.duration, laser.end)
         count = min(ceil(64 * end * (laser.highest_frequency + trap) / (2 * pi)), 2**21) + 64
         times, interval = np.linspace(0, end, count, retstep=True)
-        impulse = np.cumsum(laser.field(times) * np.exp(1j * trap * times)[:, None], axis=0) * interval
-        return cls(float(np.linalg.norm(impulse, axis=1).max()), laser.highest_frequency)
+        field = laser.field(times)
+        impulse = np.cumsum(field * np.exp(1j * trap * times)[:, None], axis=0) * interval
+        speed, strongest = (float(np.linalg.norm(vectors, axis=1).max()) for vectors in (impulse, field))
+        return cls(speed, laser.highest_frequency, strongest)
 
     @property
     def energy(self) -> float:
@@ -44,6 +47,8 @@ def default_time_step(
     """
     drive = Drive.of(system, experiment)
     energy = max(max(drive.level(profile) - profile.levels[-1], profile.gap) for profile in profiles)
+    # The length gauge adds the field's work across the state and across the quiver motion.
+    energy = hypot(energy, 4 * drive.field * max(profile.spread for profile in profiles) + drive.speed**2)
     share = 1 / 300  # of the state that lies as high as `energy`
     if system.spring > 0:  # all electrons swing together, and none escapes
         energy = max(energy, system.electrons * drive.speed**2 + 2 * sqrt(system.spring))

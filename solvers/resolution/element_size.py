@@ -12,9 +12,6 @@ from solvers.model.system import System
 from solvers.resolution.drive import Drive
 from solvers.resolution.mean_field import Profile
 
-# Safety factors, fitted to the errors of random molecules and traps.
-NUCLEUS, PAIR, WAVE, FREE_WAVE = 1.0, 1.0, 1.0, 1.0
-
 
 def element_sizes(
     system: System, profile: Profile, direction: int, drive: Drive | None, degree: int, accuracy: float
@@ -22,8 +19,7 @@ def element_sizes(
     points, potential = profile.points, profile.potential
     envelopes = [profile.envelope(level) for level in profile.levels]
     present = envelopes[-1]
-    # Two electrons meet where the outermost one finds another; that one is bound more tightly, unless a trap holds it.
-    meeting = present if system.spring > 0 else present**2
+    meeting = present * profile.envelope(profile.second_level)  # the chance of two electrons in one place
     relative_spring = max(system.spring, 0) + (system.electrons > 1) * system.electrons * max(
         system.repulsion.spring, 0
     )
@@ -33,27 +29,27 @@ def element_sizes(
         level = drive.level(profile)
         reached = profile.envelope(level)
         wavenumber = np.sqrt(2 * np.maximum(np.abs(level - potential), drive.energy))
-        sizes = np.minimum(sizes, _wave_size(wavenumber, degree, FREE_WAVE * reached / sqrt(accuracy)))
+        sizes = np.minimum(sizes, _wave_size(wavenumber, degree, reached / sqrt(accuracy)))
         present = np.maximum(present, reached * (1.0 if system.spring > 0 else sqrt(accuracy)))
         if system.spring > 0:
-            meeting = reached
+            meeting = np.maximum(meeting, reached**2)
             envelopes[-1] = np.maximum(envelopes[-1], profile.envelope(profile.levels[-1] + drive.speed**2))
 
     for level, envelope in zip(profile.levels, envelopes, strict=True):
         slope = np.abs(np.gradient(potential, points))  # sets the scale at turning points
         squared = 2 * np.abs(level - potential) + (2 * slope) ** (2 / 3) + degree * sqrt(relative_spring)
         squared = np.maximum(squared, 2 * profile.gap)
-        demand = WAVE * system.electrons * system.dimension * envelope * squared / (2 * accuracy)
+        demand = system.electrons * system.dimension * envelope * squared / (2 * accuracy)
         sizes = np.minimum(sizes, _wave_size(np.sqrt(squared), degree, demand))
 
     softening = system.attraction.smoothness
     for nucleus in system.nuclei if np.isfinite(softening) else ():
-        demand = NUCLEUS * system.electrons * nucleus.charge / softening * present / accuracy
+        demand = system.electrons * nucleus.charge / softening * present / accuracy
         sizes = np.minimum(sizes, _singularity_size(points - nucleus.position[direction], softening, degree, demand))
 
     softening = system.repulsion.smoothness
     if system.electrons > 1 and np.isfinite(softening):
-        demand = PAIR * system.electrons * meeting / (softening * accuracy)
+        demand = system.electrons * meeting / (softening * accuracy)
         sizes = np.minimum(sizes, _singularity_size(np.zeros_like(points), softening, degree, demand))
     return sizes
 

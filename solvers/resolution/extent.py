@@ -15,7 +15,7 @@ DOUBLINGS = 3
 
 
 def default_extent(system: System, experiment: Experiment | None, accuracy: float) -> float:
-    drive = Drive.of(system, experiment) if experiment else Drive(0.0, 0.0)
+    drive = Drive.of(system, experiment) if experiment else Drive(0.0, 0.0, 0.0)
     trapped = system.spring > 0
     outermost = max((abs(x) for nucleus in system.nuclei for x in nucleus.position), default=0.0)
     reach = 16 * _state_size(system)

@@ -4,13 +4,12 @@ It only guides the mesh and the first guess. Its own errors are caught by the es
 """
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
 from meshes.axis import Axis
 from meshes.grading import graded_edges
-from meshes.tensors import Array
+from meshes.tensors import Array, other_axes, outer_sum
 from solvers.model.system import System
 
 DEGREE = 5
@@ -27,6 +26,18 @@ class Profile:
     density: Array  # of one electron, averaged over the iterations, so that every well keeps some
     levels: Array  # the occupied ones, lowest first
     gap: float  # from the highest of them to the next
+    second_level: float  # that of the second least bound electron
+
+    @property
+    def centre(self) -> float:
+        return self._mean(self.points)
+
+    @property
+    def spread(self) -> float:
+        return self._mean((self.points - self.centre) ** 2) ** 0.5
+
+    def _mean(self, values: Array) -> float:
+        return float(np.average(values, weights=self.density * np.gradient(self.points)))
 
     def envelope(self, level: float) -> Array:
         """The WKB decay of a density at this energy: one where it is classically allowed."""
@@ -49,10 +60,11 @@ def mean_field(system: System, extent: float) -> list[Profile]:
         screening = populations
         potentials = [_potential(system, axes, screening, k, axes[k].nodes) for k in directions]
         spectra = [np.linalg.eigh(matrix + np.diag(v)) for matrix, v in zip(kinetic, potentials, strict=True)]
-        filled = fill_orbitals(system, [levels for levels, _ in spectra])
+        filled = _occupations(system, [levels for levels, _ in spectra])
         share = 2 / (iteration + 3)  # a shrinking share damps the sloshing of charge between distant wells
         populations = [
-            (1 - share) * populations[k] + share * np.mean(spectra[k][1][:, filled[:, k]] ** 2, axis=1)
+            (1 - share) * populations[k]
+            + share * spectra[k][1][:, : len(filled[k])] ** 2 @ filled[k] / system.electrons
             for k in directions
         ]
 
@@ -61,18 +73,24 @@ def mean_field(system: System, extent: float) -> list[Profile]:
         fractions = np.arange(len(axis.elements) * SAMPLES_PER_ELEMENT + 1) / SAMPLES_PER_ELEMENT
         points = np.interp(fractions, np.arange(len(axis.edges)), axis.edges)
         density = np.exp(np.interp(points, axis.nodes, np.log(populations[k] / axis.weights + 1e-200)))
-        levels, top = spectra[k][0], filled[:, k].max()
+        levels, top = spectra[k][0], np.flatnonzero(filled[k])[-1]
         potential = _potential(system, axes, screening, k, points)
-        profiles.append(Profile(points, potential, density, levels[: top + 1], levels[top + 1] - levels[top]))
+        gap, second = levels[top + 1] - levels[top], np.searchsorted(np.cumsum(filled[k]), system.electrons - 1.5)
+        profiles.append(Profile(points, potential, density, levels[: top + 1], gap, levels[second]))
     return profiles
 
 
-def fill_orbitals(system: System, levels: list[Array]) -> Array:
-    """The quantum numbers of each electron (a row) in each direction, filling each spin block from the bottom."""
+def _occupations(system: System, levels: list[Array]) -> list[Array]:
+    """For each direction, the electrons in each of its levels. An open shell is filled evenly, to keep symmetries."""
     sizes = system.symmetry.block_sizes
-    candidates = product(range(max(sizes)), repeat=system.dimension)
-    ordered = sorted(candidates, key=lambda numbers: round(sum(levels[k][n] for k, n in enumerate(numbers)), 9))
-    return np.array([numbers for size in sizes for numbers in ordered[:size]])
+    energies = outer_sum([levels_here[: max(sizes) + 1] for levels_here in levels])
+    resolution = 1e-7 * np.ptp(energies)
+    filled = np.zeros(energies.shape)
+    for size in sizes:
+        above_last = energies - np.sort(energies, axis=None)[size - 1]
+        closed, shell = above_last < -resolution, np.abs(above_last) <= resolution
+        filled += closed + shell * (size - closed.sum()) / shell.sum()
+    return [filled.sum(other_axes(filled, k)) for k in range(system.dimension)]
 
 
 def _wells(system: System, direction: int) -> list[tuple[float, float]]:

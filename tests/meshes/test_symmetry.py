@@ -1,0 +1,52 @@
+from collections import Counter
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from meshes.axis import Axis
+from meshes.balance import box_cost, deal_boxes
+from meshes.decomposition import Decomposition
+from meshes.symmetry import Symmetry
+
+SYMMETRIES = [Symmetry.of_spins(*spins) for spins in [(1, 0), (1, 1), (2, 0), (2, 1), (3, 0), (2, 2), (3, 1), (3, 2)]]
+SYMMETRIES.append(Symmetry.distinguishable(3))
+
+
+@pytest.mark.parametrize("symmetry", SYMMETRIES, ids=str)
+@pytest.mark.parametrize("sites", [[(0,), (1,), (2,)], [(0, 0), (0, 1), (1, 0), (1, 1)]])
+def test_the_orbits_of_the_stored_boxes_tile_the_grid(symmetry, sites):
+    found = Counter(symmetry.locate(box)[0] for box in product(sites, repeat=symmetry.electrons))
+    assert found == {box: symmetry.orbit_size(box) for box in symmetry.representatives(sites)}
+
+
+@given(st.lists(st.integers(0, 2), min_size=4, max_size=4), st.sampled_from([(2, 2), (3, 1), (4, 0)]))
+def test_a_mirror_box_is_a_transposition_and_a_sign(cells, spins):
+    symmetry = Symmetry.of_spins(*spins)
+    orbitals = np.random.default_rng(1).standard_normal((6, 4))  # two nodes in each cell
+
+    def determinants(box):
+        values = np.ones([2] * 4)
+        for index in np.ndindex(values.shape):
+            nodes = [2 * site[0] + node for site, node in zip(box, index, strict=True)]
+            for block in symmetry.blocks:
+                values[index] *= np.linalg.det(orbitals[nodes[block.start : block.stop], : len(block)])
+        return values
+
+    box = tuple((cell,) for cell in cells)
+    stored, mirror = symmetry.locate(box)
+    np.testing.assert_allclose(
+        mirror.sign * determinants(stored).transpose(mirror.axes(1)), determinants(box), atol=1e-12
+    )
+
+
+@given(st.integers(1, 6), st.integers(1, 9))
+def test_no_rank_is_ahead_of_another_by_more_than_one_box(cells, ranks):
+    decomposition = Decomposition((Axis(np.linspace(-1, 1, 14), 4),), cells, 1, Symmetry.of_spins(2, 1))
+    owners = deal_boxes(decomposition, ranks)
+    assert sorted(owners) == sorted(decomposition.stored_boxes)
+    costs = {box: box_cost(decomposition, box) for box in owners}
+    loads = [sum(costs[box] for box in owners if owners[box] == rank) for rank in range(ranks)]
+    assert max(loads) - min(loads) <= max(costs.values())

@@ -1,0 +1,64 @@
+"""Cases as dictionaries, run as a user would run them."""
+
+from itertools import count
+
+import numpy as np
+import tomli_w
+
+from app.cli import main
+from app.results.reading import read_result
+from tests.support import launch
+
+
+class Runner:
+    def __init__(self, folder):
+        self._folder = folder
+        self._numbers = count()
+
+    def __call__(self, case, *settings, command="run", status=0, petsc=None, **process):
+        """`case` is a dictionary or a name. PETSc options, ranks or an environment start another process."""
+        output = self._folder / f"result-{next(self._numbers)}"
+        if isinstance(case, dict):
+            path = output.with_suffix(".toml")
+            path.write_text(tomli_w.dumps(case))
+            case = path
+        words = [command, str(case), "--output", str(output), *[f"--set={setting}" for setting in settings]]
+        if petsc or process:
+            words += ["--petsc-options", petsc or ""]
+            self.process = launch.python("-m", "app", *words, cwd=self._folder, **process)
+            assert self.process.returncode == status, self.process.stdout[-2000:] + self.process.stderr
+        else:
+            assert main(words) == status
+        return read_result(output)
+
+
+def molecule(electrons, spin, *nuclei, softening=1.0, **more):
+    """A [system] table; each nucleus is (charge, x, ...)."""
+    tables = [{"charge": charge, "position": list(position)} for charge, *position in nuclei]
+    attraction = {"kind": "soft", "softening": softening}
+    return {"electrons": electrons, "spin": spin, "nuclei": tables, "attraction": attraction, **more}
+
+
+def moshinsky(electrons, spin, trap, strength, dimension=1):
+    repulsion = {"kind": "harmonic", "strength": strength}
+    return {"dimension": dimension, "electrons": electrons, "spin": spin, "trap": trap, "repulsion": repulsion}
+
+
+def sin2(pulse):
+    """The field of a [[pulse]] table, as a function of time."""
+    amplitude, frequency, phase = pulse["amplitude"], pulse["frequency"], pulse.get("phase", 0)
+    end = 2 * np.pi * pulse["cycles"] / frequency
+    return lambda t: amplitude * np.sin(np.pi * t / end) ** 2 * np.sin(frequency * t + phase) * (t <= end)
+
+
+# An asymmetric molecule under a short, strong pulse, on a small fixed mesh with a nucleus on its middle edge.
+SMALL_PULSE = {
+    "accuracy": 1e-2,
+    "system": molecule(2, "triplet", (2, 0.0), (1, 1.5)),
+    "domain": {"cells": 3},
+    "basis": {"degree": 4, "edges": [-12, -8, -5, -3, -1.5, 0, 1.5, 3, 5, 8, 12]},
+    "schwarz": {"tolerance": 1e-11},
+    "ground_state": {"estimate_error": False},
+    "propagation": {"samples": 4, "time_step": 0.27, "absorber": {"width": 4.0, "strength": 0.5}},
+    "pulse": [{"amplitude": 0.4, "frequency": 1.0, "cycles": 1}],
+}
