@@ -1,4 +1,4 @@
-"""The assembled form: an AIJ Mat that any PETSc preconditioner can use, with LU by default."""
+"""The assembled form: an AIJ Mat that any PETSc preconditioner can use, by default LU where its fill-in allows."""
 
 from math import prod
 
@@ -10,7 +10,10 @@ from scipy import sparse
 from solvers.backend.scalars import Encoding
 from solvers.local.problem import LocalProblem, Vector, largest_change
 
-DRIFT = 1e-3  # the preconditioner is kept until the field has changed the operator by this share of the shift
+# The preconditioner is kept until the field has changed the operator by this share of the shift. A banded matrix is
+# cheaper to factor again than a sweep is to repeat; with fill-in it is the other way round.
+BANDED_DRIFT, DRIFT = 1e-3, 0.3
+LARGEST_LU = 2000  # unknowns in a box of three or more coordinates
 
 
 class AssembledMatrix:
@@ -18,6 +21,7 @@ class AssembledMatrix:
         self._problem = problem
         self._shift = shift
         self._encoding = encoding
+        self._drift = BANDED_DRIFT if problem.potential.ndim == 1 else DRIFT
         self._factored_field: Vector | None = None
         # Times i, a real-time operator has a positive definite real part, so LU needs no pivoting.
         self.rotation: complex = 1j if encoding.complex_data else 1
@@ -42,7 +46,8 @@ class AssembledMatrix:
         self.matrix = PETSc.Mat().createAIJ(stored.shape, csr=self._csr, comm=comm)
 
     def configure(self, preconditioner: PETSc.PC) -> None:
-        preconditioner.setType(PETSc.PC.Type.LU)
+        affordable = self._problem.potential.ndim < 3 or self._problem.potential.size <= LARGEST_LU
+        preconditioner.setType(PETSc.PC.Type.LU if affordable else PETSc.PC.Type.ILU)
 
     def set_field(self, field: Vector, preconditioner: PETSc.PC) -> None:
         diagonal = self._kinetic_diagonal + self.rotation * self._problem.diagonal(field, self._shift).ravel()
@@ -53,13 +58,13 @@ class AssembledMatrix:
         keep = False
         if self._factored_field is not None:
             change = tuple(new - old for new, old in zip(field, self._factored_field, strict=True))
-            keep = largest_change(change, self._problem.nodes) <= DRIFT * abs(self._shift.imag)
+            keep = largest_change(change, self._problem.nodes) <= self._drift * abs(self._shift.imag)
         preconditioner.setReusePreconditioner(keep)
         if not keep:
             self._factored_field = field
 
     def inexactness(self, strongest_field: Vector) -> float:
-        return DRIFT if any(strongest_field) else 0.0
+        return self._drift if any(strongest_field) else 0.0
 
     def _as_blocks(self, values: np.ndarray) -> np.ndarray:
         if self._encoding.interleaved:

@@ -15,6 +15,7 @@ from solvers.local.tensor import TensorMatrix
 
 REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIVERGED")}
 MATRIX_FREE_PRECONDITIONERS = ("none", "python")
+NEAR_INVERSES = ("python", "lu")  # preconditioners that need no Krylov method around them
 
 
 class LocalFailure(Exception):
@@ -68,12 +69,11 @@ class LocalSolver:
         self.ksp.setOperators(self._form.matrix)
         self._preconditioner = self.ksp.getPC()
         self._form.configure(self._preconditioner)
-        own_type = self._preconditioner.getType()
         self._preconditioner.setFromOptions()
 
         # The Schwarz iteration corrects inexact local solves, as long as their errors stay well below one.
         too_rough = demand.stages * self._form.inexactness(demand.strongest_field) > 1
-        iterate = too_rough or self._preconditioner.getType() != own_type
+        iterate = too_rough or self._preconditioner.getType() not in NEAR_INVERSES
         self.ksp.setType(PETSc.KSP.Type.GMRES if iterate else PETSc.KSP.Type.PREONLY)
         self.ksp.setTolerances(rtol=min(1e-3, 1e-2 / max(demand.stages, 1)))
         self.ksp.setFromOptions()

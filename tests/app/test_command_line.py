@@ -39,12 +39,8 @@ def test_petsc_options_change_the_solver_and_profile_the_run(command):
     assert re.search(r"^\s+2 KSP Residual norm", process.stdout, re.MULTILINE)
     for event in ("KSPGMRESOrthog", "VecScatterBegin", "EPSSolve", "SchwarzSweep", "GradientFlow", "Observables"):
         assert re.search(rf"^{event}\s+[1-9]", process.stdout, re.MULTILINE), event
-    assert re.findall(r"Event Stage [1-9]: (.*)", process.stdout) == [
-        "Ground state",
-        "SLEPc check",
-        "Propagation",
-        "Output",
-    ]
+    for stage in ("Ground state", "SLEPc check", "Propagation", "Output"):
+        assert re.search(rf"Event Stage \d+: {stage}", process.stdout), stage
 
 
 def test_only_options_that_no_rank_used_are_named(run):

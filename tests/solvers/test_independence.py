@@ -60,9 +60,10 @@ def test_the_rank_count(run, one_box, ranks, cells):
     assert_same(result, one_box)
 
 
-def test_three_electrons_across_cuts_windows_and_ranks(run):
+def test_three_electrons_across_cuts_windows_ranks_and_forms(run):
     reference = run(THREE_ELECTRONS, "domain.cells=1")
     assert_same(run(THREE_ELECTRONS, "schwarz.window=3", ranks=2), reference)
+    assert_same(run(THREE_ELECTRONS, "domain.cells=1", "schwarz.matrices=assembled"), reference)  # too large for LU
 
 
 @pytest.mark.parametrize("matrices", ["tensor", "assembled"])
