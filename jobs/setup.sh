@@ -46,10 +46,14 @@ use_present() {
         say "using the petsc4py and slepc4py of $candidate"
         new_environment "$candidate" || return 1
         # That interpreter may itself be a virtual environment, so name its folders one by one.
-        "$candidate" -c 'import sys; print(*filter(None, sys.path), sep="\n")' >"$(site_packages)/petsc.pth"
+        "$candidate" - >"$(site_packages)/petsc.pth" <<'PYTHON'
+import os, sys
+standard = os.path.dirname(os.__file__)
+print(*[path for path in sys.path if path not in ("", standard, standard + "/lib-dynload")], sep="\n")
+PYTHON
         "$candidate" -c 'import numpy; print("numpy==" + numpy.__version__)' >"$environment/constraints.txt"
-        if command -v mpicc >/dev/null; then
-            pip_install --no-binary mpi4py mpi4py || return 1  # against this machine's MPI, if it is missing
+        if ! "$python" -c 'import mpi4py' 2>/dev/null && command -v mpicc >/dev/null; then
+            pip_install --no-binary mpi4py mpi4py || pip_install mpi4py || return 1  # best built on this machine's MPI
         fi
         return 0
     done

@@ -5,13 +5,22 @@ import ctypes
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from solvers.errors import InputError
+
 SUBDOMAIN_PREFIX = "sub_"
 CHECK_PREFIX = "check_"
 READ_AT_EXIT = ("log_view", "options_left", "options_view", "memory_view", "malloc_view", "objects_dump", "citations")
 
 
-def is_set(name: str) -> bool:
-    return bool(PETSc.Options().hasName(name))
+def try_options(solver: PETSc.Object, prefix: str) -> None:
+    """Raises InputError if a solver of this class does not accept the options with this prefix."""
+    solver.create(PETSc.COMM_SELF)
+    solver.setOptionsPrefix(prefix)
+    try:
+        solver.setFromOptions()
+    except PETSc.Error as error:
+        raise InputError("--petsc-options", describe_error(error)) from None
+    solver.destroy()
 
 
 def unused_options(comm: MPI.Comm) -> list[str]:

@@ -13,7 +13,7 @@ from slepc4py import SLEPc
 from meshes.tensors import Array
 from solvers.backend import options
 from solvers.backend.scalars import Encoding, Shell
-from solvers.errors import ConvergenceError, InputError
+from solvers.errors import ConvergenceError
 from solvers.ground_state.flow import Flow
 from solvers.ground_state.problem import EigenProblem
 from solvers.ground_state.start import random_start
@@ -44,13 +44,7 @@ class Check:
 
 def check_options() -> None:
     """Refuses, before any work, options that SLEPc would not accept."""
-    solver = SLEPc.EPS().create(PETSc.COMM_SELF)
-    solver.setOptionsPrefix(options.CHECK_PREFIX)
-    try:
-        solver.setFromOptions()
-    except PETSc.Error as error:
-        raise InputError("--petsc-options", options.describe_error(error)) from None
-    solver.destroy()
+    options.try_options(SLEPc.EPS(), options.CHECK_PREFIX)
 
 
 def check_ground_state(problem: EigenProblem, flow: Flow, progress: Progress) -> Check:

@@ -43,13 +43,7 @@ def choose_form(wanted: str, coordinates: int) -> str:
 
 def check_options() -> None:
     """Refuses options that no subdomain's KSP would accept, also on a rank without boxes."""
-    ksp = PETSc.KSP().create(PETSc.COMM_SELF)
-    ksp.setOptionsPrefix(options.SUBDOMAIN_PREFIX)
-    try:
-        ksp.setFromOptions()
-    except PETSc.Error as error:
-        raise InputError("--petsc-options", options.describe_error(error)) from None
-    ksp.destroy()
+    options.try_options(PETSc.KSP(), options.SUBDOMAIN_PREFIX)
 
 
 class LocalSolver:
