@@ -120,6 +120,8 @@ use_source() {
             # C alone: a Fortran wrapper on the path would belong to another MPI.
             options="--with-fc=0 --with-cxx=0 --with-x=0 --with-scalar-type=${SCHWARZWAVE_SCALAR:-complex} $(lapack_option)"
             export PETSC_CONFIGURE_OPTIONS="$options ${PETSC_CONFIGURE_OPTIONS:-}"
+            # The bindings are thin but huge; optimising them costs minutes and gigabytes.
+            case $package in *4py) export CFLAGS="${CFLAGS:-} -O0 -g0" ;; esac
             pip_install --no-build-isolation --no-cache-dir "$package"
         ) || return 1
     done
