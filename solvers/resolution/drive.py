@@ -49,7 +49,9 @@ def default_time_step(
     energy = max(max(drive.level(profile) - profile.levels[-1], profile.gap) for profile in profiles)
     # The length gauge adds the field's work across the state and across the quiver motion.
     energy = hypot(energy, 4 * drive.field * max(profile.spread for profile in profiles) + drive.speed**2)
-    share = 1 / 300  # of the state that lies as high as `energy`
+    # The share of the state that lies as high as `energy` grows as the field nears that of the outermost electron.
+    binding_field = max(-2 * max(profile.levels[-1] for profile in profiles), 1e-6) ** 1.5
+    share = min(max((drive.field / binding_field) ** 2, 1 / 300), 1 / 10)
     if system.spring > 0:  # all electrons swing together, and none escapes
         energy = max(energy, system.electrons * drive.speed**2 + 2 * sqrt(system.spring))
         share = 1 / 10

@@ -39,7 +39,7 @@ def test_random_ground_states(run, seed):
     assert abs(error) < 1e-6
 
 
-@pytest.mark.parametrize("seed", seeds(1, 8))
+@pytest.mark.parametrize("seed", seeds(1, 16))
 def test_random_pulses(run, seed):
     generator = random.Random(100 + seed)
     system = random_molecule(generator, 1, 1 + seed % 2) | {"trap": 0}
