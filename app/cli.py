@@ -46,8 +46,9 @@ def _show_cases(name: str | None) -> int:
     if name:
         print(bundled_text(name), end="")
     else:
-        for case, description in bundled_cases().items():
-            print(f"{case:16}{description}")
+        cases = bundled_cases()
+        for case, description in cases.items():
+            print(f"{case:{max(map(len, cases)) + 2}}{description}")
     return DONE
 
 

@@ -3,23 +3,41 @@
 from dataclasses import dataclass, field
 
 from app.case.schema import Case
+from meshes.tensors import Array
 from solvers.dynamics.clock import Clock
 from solvers.dynamics.propagation import History
 from solvers.ground_state.check import Check
 from solvers.ground_state.search import GroundState
+from solvers.initial.state import InitialState
 from solvers.model.system import System
+from solvers.prepared import Prepared
+from solvers.schwarz.relaxation import Record
 
 
 @dataclass(eq=False)
 class Outcome:
     case: Case  # with every default filled in
     system: System
-    ground: GroundState
+    start: Prepared
     check: Check | None = None
     clock: Clock | None = None
     history: History | None = None
+    overlaps: Array | None = None  # of the first determinants of two boxes
     failures: list[str] = field(default_factory=list)  # reasons not to trust the result
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def ground(self) -> GroundState | None:
+        return self.start if isinstance(self.start, GroundState) else None
+
+    @property
+    def initial(self) -> InitialState | None:
+        return self.start if isinstance(self.start, InitialState) else None
+
+    @property
+    def record(self) -> Record | None:
+        """The Schwarz iteration that a result reports."""
+        return self.history.slowest if self.history else self.start.record
 
     @property
     def status(self) -> str:

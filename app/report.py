@@ -2,6 +2,7 @@
 
 from app.case.schema import SystemTable
 from app.outcome import Outcome
+from meshes.tensors import Array
 
 
 def describe_system(system: SystemTable) -> str:
@@ -10,20 +11,45 @@ def describe_system(system: SystemTable) -> str:
 
 
 def report_lines(outcome: Outcome) -> list[str]:
-    ground, check, history = outcome.ground, outcome.check, outcome.history
-    error = "not estimated" if ground.error_estimate is None else f"about {ground.error_estimate:.0e}"
-    rows = {"energy": f"{ground.flow.energy:.10f} hartree (error {error})"}
+    start, check, history = outcome.start, outcome.check, outcome.history
+    rows = {}
+    if ground := outcome.ground:
+        error = "not estimated" if ground.error_estimate is None else f"about {ground.error_estimate:.0e}"
+        rows["energy"] = f"{ground.energy:.10f} hartree (error {error})"
+    if outcome.initial:
+        rows["initial state"] = (
+            f"energy {start.energy:.10f} hartree; the basis misses {outcome.initial.error:.1e} of it"
+        )
     if check:
         rows["by SLEPc"] = (
             f"{check.energy:.10f} hartree (difference {check.difference:.0e}, overlap {check.overlap:.9f})"
         )
     if repulsion := outcome.system.nuclear_repulsion:
-        rows["with nuclei"] = f"{ground.flow.energy + repulsion:.10f} hartree"
-    if ground.spin_squared is not None:
-        rows["S^2"] = f"{abs(ground.spin_squared):.6f}"
+        rows["with nuclei"] = f"{start.energy + repulsion:.10f} hartree"
+    if start.spin_squared is not None:
+        rows["S^2"] = f"{abs(start.spin_squared):.6f}"
     if history and outcome.clock and history.sweeps:
         last = history.samples[-1]
         dipole = ", ".join(f"{part:.6f}" for part in last.dipole)
         rows[f"at t = {last.time:.5g}"] = f"norm {last.norm:.8f}, dipole {dipole} bohr"
         rows["time step"] = f"{outcome.clock.time_step:.4g}, with {history.mean_sweeps:.1f} Schwarz sweeps per window"
-    return [f"  {label:15}{text}" for label, text in rows.items()]
+    if (record := outcome.record) and record.changes:
+        rows["interfaces"] = (
+            f"change {record.changes[-1]:.1e} and mismatch {record.mismatches[-1]:.1e} after {record.sweeps} sweeps"
+        )
+    elif start.mismatch is not None:
+        rows["interfaces"] = f"mismatch {start.mismatch:.1e}"
+    return [f"  {label:15}{text}" for label, text in rows.items()] + _overlap_lines(outcome.overlaps)
+
+
+def _overlap_lines(overlaps: Array | None) -> list[str]:
+    if overlaps is None or not overlaps.size:
+        return []
+    own, total = overlaps.shape
+    names = [f"v{k + 1}" for k in range(own)] + [f"w{k + 1}" for k in range(total - own)]
+    rows = [
+        ["", *names],
+        *[[name, *[f"{value:.1e}" for value in row]] for name, row in zip(names, overlaps, strict=False)],
+    ]
+    title = "  overlaps of the first determinants of the middle box (v) and of its neighbour (w):"
+    return [title, *["".join(f"{entry:>10}" for entry in row) for row in rows]]

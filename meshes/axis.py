@@ -4,6 +4,7 @@ The basis functions are the continuous Lagrange polynomials on the nodes, scaled
 function f at a node is therefore sqrt(weight) f(node), and potentials are diagonal. The two walls carry no unknown.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -35,25 +36,38 @@ class Axis:
     def weights(self) -> Array:
         return self.mass(self.elements)
 
+    def elements_between(self, left: float, right: float) -> range:
+        """From the edge nearest to `left` to the one nearest to `right`."""
+        return range(*[int(np.abs(self.edges - end).argmin()) for end in (left, right)])
+
     def unknowns(self, elements: range) -> slice:
         """The unknowns on a run of elements, with both ends."""
         return slice(max(elements.start * self.degree - 1, 0), min(elements.stop * self.degree, self.size))
 
-    def mass(self, elements: range) -> Array:
-        """The quadrature weights that a run of elements gives to its unknowns."""
+    def mass(self, elements: range, factors: Array | None = None) -> Array:
+        """The quadrature weights that a run of elements gives to its unknowns; `factors` has one per element."""
         mass = np.zeros(len(elements) * self.degree + 1)
-        for place, width in self._places(elements):
-            mass[place] += lobatto_rule(self.degree).weights * width / 2
+        for element, (place, width) in zip(elements, self._places(elements), strict=True):
+            mass[place] += lobatto_rule(self.degree).weights * width / 2 * (1 if factors is None else factors[element])
         return mass[self._off_walls(elements)]
 
-    def stiffness(self, elements: range) -> Array:
-        """The integrals of l_i' l_j' / 2 over a run of elements, for the unscaled Lagrange polynomials."""
-        count = len(elements) * self.degree + 1
+    def stiffness(self, elements: range, coefficient: Callable[[Array], Array] | None = None) -> Array:
+        """The integrals of coefficient l_i' l_j' / 2 over a run of elements, for the unscaled Lagrange polynomials."""
+        rule, count = lobatto_rule(self.degree), len(elements) * self.degree + 1
         stiffness = np.zeros((count, count))
-        for place, width in self._places(elements):
-            stiffness[place, place] += lobatto_rule(self.degree).stiffness / width
+        for element, (place, width) in zip(elements, self._places(elements), strict=True):
+            block = rule.stiffness
+            if coefficient:
+                weights = rule.weights * coefficient(self.edges[element] + (rule.nodes + 1) * width / 2)
+                block = (rule.derivative.T * weights) @ rule.derivative
+            stiffness[place, place] += block / width
         kept = self._off_walls(elements)
         return stiffness[kept, kept]
+
+    def end_slope(self, element: int, at_start: bool) -> Array:
+        """The slopes of an element's unscaled Lagrange polynomials at one of its ends."""
+        slopes = lobatto_rule(self.degree).derivative[0 if at_start else -1]
+        return slopes[self._off_walls(range(element, element + 1))] * 2 / np.diff(self.edges)[element]
 
     def kinetic(self, rows: slice, columns: slice) -> Array:
         """A block of the Galerkin matrix of -1/2 d^2/dx^2 on the whole axis."""

@@ -1,5 +1,6 @@
 """An axis cut into overlapping cells."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -8,6 +9,7 @@ import numpy as np
 
 from meshes.axis import Axis, shifted
 from meshes.tensors import Array
+from meshes.transmission import Transmission
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,26 +43,42 @@ class Cell:
         return self.axis.kinetic(self.owned, self.owned)
 
     @cached_property
-    def interfaces(self) -> dict[int, float]:
-        """The ends of the extended cell (0, -1) that are not walls, with the factor that rescales a load there.
+    def interfaces(self) -> list[int]:
+        """The ends of the extended cell (0, -1) that are not walls."""
+        return [end for end in (0, -1) if self.extended_elements[end] != self.axis.elements[end]]
 
-        An interface node has only part of its mass inside the cell, so its local basis function is taller.
+    def local_mass(self, transmission: Transmission) -> Array:
+        """The weights of the extended cell.
+
+        Ventcell's condition, d_n + mu / 2 + s / (2 mu), repeats the equation s on the interface, as more mass would.
         """
-        ratio = np.sqrt(self.axis.weights[self.extended] / self.axis.mass(self.extended_elements))
-        return {end: ratio[end] for end in (0, -1) if self.extended_elements[end] != self.axis.elements[end]}
+        mass = self.axis.mass(self.extended_elements)
+        if transmission.kind == "ventcell":
+            mass[self.interfaces] += 1 / (2 * abs(transmission.mu))
+        return mass
 
-    def robin_kinetic(self, robin_parameter: float) -> Array:
-        """The Galerkin matrix of -1/2 d^2/dx^2 on the extended cell, with (d_n + mu) u = 0 on its interfaces."""
-        matrix = self.axis.stiffness(self.extended_elements)
+    def load_factors(self, transmission: Transmission) -> dict[int, float]:
+        """What rescales a load on each interface, where the local mass differs from that of the whole axis."""
+        ratio = np.sqrt(self.axis.weights[self.extended] / self.local_mass(transmission))
+        return {end: 0.0 if transmission.kind == "dirichlet" else ratio[end] for end in self.interfaces}
+
+    def local_kinetic(self, transmission: Transmission) -> Array:
+        """The Galerkin matrix of -1/2 d^2/dx^2 on the extended cell, with the homogeneous condition."""
+        matrix = self.axis.stiffness(self.extended_elements).astype(np.result_type(transmission.mu, float))
         for end in self.interfaces:
-            matrix[end, end] += robin_parameter / 2
-        scale = self.axis.mass(self.extended_elements) ** -0.5
+            if transmission.kind == "dirichlet":  # the node stays, with no load and no coupling
+                diagonal = matrix[end, end]
+                matrix[end] = matrix[:, end] = 0
+                matrix[end, end] = diagonal
+            else:
+                matrix[end, end] += transmission.mu / (4 if transmission.kind == "ventcell" else 2)
+        scale = self.local_mass(transmission) ** -0.5
         return matrix * np.outer(scale, scale)
 
 
-def cut_axis(axis: Axis, count: int, overlap: int) -> tuple[Cell, ...]:
-    """`count` cells with nearly equal numbers of elements."""
+def cut_axis(axis: Axis, count: int, overlap: int, starts: Sequence[int] = ()) -> tuple[Cell, ...]:
+    """`count` cells that begin at the elements `starts`, or else have nearly equal numbers of elements."""
     if not 1 <= count <= len(axis.elements):
         raise ValueError(f"cannot cut {len(axis.elements)} elements into {count} cells")
-    cuts = [round(k * len(axis.elements) / count) for k in range(count + 1)]
-    return tuple(Cell(axis, range(first, last), overlap) for first, last in pairwise(cuts))
+    starts = starts or [round(k * len(axis.elements) / count) for k in range(count)]
+    return tuple(Cell(axis, range(first, last), overlap) for first, last in pairwise([*starts, len(axis.elements)]))

@@ -1,7 +1,7 @@
 """The dN-dimensional space as overlapping boxes. Coordinate k belongs to electron k // d and direction k % d."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, product
 from math import prod
@@ -21,7 +21,14 @@ class Decomposition:
     axes: tuple[Axis, ...]  # one per direction, shared by all electrons
     cells_per_axis: int
     overlap: int  # in elements
-    symmetry: Symmetry
+    symmetry: Symmetry  # one box of each of its orbits is stored
+    projected: Symmetry | None = None  # a symmetry that is imposed on the stored boxes instead
+    cell_starts: tuple[tuple[int, ...], ...] = ()  # for each direction, the first element of each cell
+
+    @property
+    def pauli(self) -> Symmetry:
+        """The symmetry of the wavefunction."""
+        return self.projected or self.symmetry
 
     @property
     def dimension(self) -> int:
@@ -37,7 +44,8 @@ class Decomposition:
 
     @cached_property
     def cuts(self) -> tuple[tuple[Cell, ...], ...]:
-        return tuple(cut_axis(axis, self.cells_per_axis, self.overlap) for axis in self.axes)
+        starts = self.cell_starts or [()] * self.dimension
+        return tuple(cut_axis(axis, self.cells_per_axis, self.overlap, starts[k]) for k, axis in enumerate(self.axes))
 
     @cached_property
     def stored_boxes(self) -> tuple[Box, ...]:
@@ -83,8 +91,7 @@ class Decomposition:
         return tuple(tuple(cell_indices[first : first + step]) for first in range(0, len(cell_indices), step))
 
     def with_degree(self, degree: int) -> "Decomposition":
-        axes = tuple(Axis(axis.edges, degree) for axis in self.axes)
-        return Decomposition(axes, self.cells_per_axis, self.overlap, self.symmetry)
+        return replace(self, axes=tuple(Axis(axis.edges, degree) for axis in self.axes))
 
 
 def cell_indices(box: Box) -> tuple[int, ...]:

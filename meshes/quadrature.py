@@ -13,6 +13,7 @@ from meshes.tensors import Array
 class LobattoRule:
     nodes: Array
     weights: Array
+    derivative: Array  # l_j' at node i
     stiffness: Array  # the integrals of l_i' l_j'
 
     def lagrange(self, points: Array) -> Array:
@@ -33,4 +34,4 @@ def lobatto_rule(degree: int) -> LobattoRule:
 
     derivative = np.outer(values, 1 / values) / (nodes[:, None] - nodes + np.eye(degree + 1))
     derivative -= np.diag(derivative.sum(axis=1))  # a constant has no slope
-    return LobattoRule(nodes, weights, derivative.T @ (weights[:, None] * derivative))
+    return LobattoRule(nodes, weights, derivative, derivative.T @ (weights[:, None] * derivative))

@@ -8,7 +8,7 @@ boxes, so one box of each orbit determines the state.
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, combinations, combinations_with_replacement, product
+from itertools import chain, combinations, combinations_with_replacement, permutations, product
 from math import factorial, prod
 
 Site = tuple[int, ...]  # one electron's cell in each direction
@@ -52,6 +52,13 @@ class Symmetry:
     @property
     def order(self) -> int:
         return prod(map(factorial, self.block_sizes)) * (2 if self.swaps_blocks else 1)
+
+    def members(self) -> Iterator[Permutation]:
+        for parts in product(*map(permutations, self.blocks)):
+            sign = (-1) ** sum(first > second for part in parts for first, second in combinations(part, 2))
+            yield Permutation(tuple(chain(*parts)), sign)
+            if self.swaps_blocks:
+                yield Permutation(tuple(chain(*reversed(parts))), sign)
 
     def representatives(self, sites: Sequence[Site]) -> Iterator[Box]:
         """The least box of each orbit, given the sites in increasing order."""

@@ -1,12 +1,25 @@
 """The checks that involve several keys, and the defaults that follow from other keys."""
 
 from itertools import pairwise
-from math import hypot, pi
+from math import hypot
 
-from app.case.schema import CASE_FORMAT, SPINS, Case, InteractionTable, SystemTable
+from app.case.model import formula_of, pulse_of
+from app.case.schema import CASE_FORMAT, SPINS, Case, InteractionTable, SystemTable, Table
 from solvers.errors import InputError
+from solvers.model.pulses import GAUSSIAN_TAIL
 
-PARAMETERS = {"soft": "softening", "harmonic": "strength"}
+REQUIRED = object()
+LAWS: dict[str, dict[str, object]] = {  # each kind's keys, with their defaults
+    "soft": {"softening": 1.0},
+    "mollified": {"radius": REQUIRED, "order": 4, "softening": 0.0},
+    "harmonic": {"strength": REQUIRED},
+    "none": {},
+}
+ENVELOPES: dict[str, dict[str, object]] = {
+    "sin2": {"cycles": REQUIRED},
+    "gaussian": {"width": REQUIRED, "peak_time": None},
+}
+LOBATTO_ACCURACY, MODAL_ACCURACY = 1e-6, 1e-4
 
 
 def complete(case: Case) -> None:
@@ -17,8 +30,54 @@ def complete(case: Case) -> None:
         raise InputError("ground_state.states", "only 1 is available")
     _complete_spin(case.system)
     _complete_interactions(case.system)
+    if case.basis.kind == "lobatto":
+        case.accuracy = case.accuracy or LOBATTO_ACCURACY
+        _complete_edges(case)
+    else:
+        _complete_local_bases(case)
     _complete_box(case)
     _complete_pulses(case)
+    _check_start(case)
+
+
+def unused_keys(case: Case) -> list[str]:
+    """A warning for each key that has no effect. They are no errors, so that one --set can switch a case's method."""
+    basis, schwarz, kind = case.basis, case.schwarz, case.basis.kind
+    lobatto, orbitals = kind == "lobatto", kind in ("orbital", "mixed")
+    by_kind = {
+        "basis.degree": basis.degree and not lobatto,
+        "basis.edges": basis.edges and not lobatto,
+        "schwarz.overlap": schwarz.overlap != 1 and not lobatto,
+        "basis.count": basis.count and lobatto,
+        "basis.width": basis.width and (lobatto or (kind == "orbital" and not basis.face_gaussians)),
+        "basis.overlap": basis.overlap and lobatto,
+        "basis.barrier": basis.barrier and not orbitals,
+        "basis.face_gaussians": basis.face_gaussians and not orbitals,
+        "basis.report_overlaps": basis.report_overlaps and kind != "orbital",
+        "schwarz.cross_zones": schwarz.cross_zones != "faces" and lobatto,
+    }
+    causes = {key: f'basis.kind is "{kind}"' for key, unused in by_kind.items() if unused}
+    if schwarz.robin_parameter and schwarz.transmission == "dirichlet":
+        causes["schwarz.robin_parameter"] = 'schwarz.transmission is "dirichlet"'
+    if case.ground_state.horizon and case.ground_state.flow != "nested":
+        causes["ground_state.horizon"] = 'ground_state.flow is not "nested"'
+    if case.initial and (case.ground_state.check or case.ground_state.guess):
+        causes["[ground_state]"] = "[initial] gives the state"
+    if case.pulse and not case.propagation:
+        causes["the pulse"] = "the case has no [propagation]"
+    return [f"{key} is not used, because {cause}" for key, cause in causes.items()]
+
+
+def _complete_kind(key: str, table: Table, kind: str, kinds: dict[str, dict[str, object]]) -> None:
+    for other, parameters in kinds.items():
+        for name in parameters:
+            if name not in kinds[kind] and getattr(table, name) is not None:
+                raise InputError(f"{key}.{name}", f"belongs to the kind {other}, not to {kind}")
+    for name, default in kinds[kind].items():
+        if getattr(table, name) is None:
+            if default is REQUIRED:
+                raise InputError(f"{key}.{name}", f"is required for the kind {kind}")
+            setattr(table, name, default)
 
 
 def _complete_spin(system: SystemTable) -> None:
@@ -46,16 +105,29 @@ def _complete_interactions(system: SystemTable) -> None:
                     'give for example { kind = "soft", softening = 1.0 }',
                 )
             continue
-        for kind, parameter in PARAMETERS.items():
-            if table.kind != kind and getattr(table, parameter) is not None:
-                raise InputError(f"system.{name}.{parameter}", f"belongs to the kind {kind}, not to {table.kind}")
-        if table.kind == "soft":
-            table.softening = table.softening or 1.0
-        if table.kind == "harmonic" and table.strength is None:
-            raise InputError(f"system.{name}.strength", "is required for the kind harmonic")
+        _complete_kind(f"system.{name}", table, table.kind, LAWS)
+        may_be_bare = table.kind == "mollified" and system.dimension > 1
+        if table.softening is not None and table.softening < 1e-6 and not may_be_bare:
+            reason = "; on a line, even a mollified 1 / r diverges" * (table.kind == "mollified")
+            raise InputError(f"system.{name}.softening", f"should be at least 1e-06, not {table.softening:g}{reason}")
 
 
-def _complete_box(case: Case) -> None:
+def _complete_local_bases(case: Case) -> None:
+    basis = case.basis
+    if not basis.count:  # with a given count, only a given accuracy is a promise
+        case.accuracy = case.accuracy or MODAL_ACCURACY
+    for name, values in (("count", basis.count), ("width", basis.width)):
+        if values and len(values) > 1:
+            case.domain.cells = case.domain.cells or len(values)
+            if len(values) != case.domain.cells:
+                raise InputError(
+                    f"basis.{name}", f"should be one number, or one for each of the {case.domain.cells} cells"
+                )
+    if basis.report_overlaps and basis.kind == "orbital" and case.domain.cells == 1:
+        raise InputError("basis.report_overlaps", "needs a neighbour, so domain.cells should be at least 2")
+
+
+def _complete_edges(case: Case) -> None:
     if edges := case.basis.edges:
         case.domain.extent = case.domain.extent or edges[-1]
         if any(right - left < 1e-6 for left, right in pairwise(edges)):
@@ -67,6 +139,8 @@ def _complete_box(case: Case) -> None:
         if case.basis.refinement:
             raise InputError("basis.refinement", "cannot refine a mesh that basis.edges fixes")
 
+
+def _complete_box(case: Case) -> None:
     extent = case.domain.extent
     for number, nucleus in enumerate(case.system.nuclei):
         key = f"system.nuclei[{number}].position"
@@ -81,18 +155,46 @@ def _complete_box(case: Case) -> None:
 
 
 def _complete_pulses(case: Case) -> None:
-    along_x = [1.0] + [0.0] * (case.system.dimension - 1)
+    system = case.system
+    along_x = [1.0] + [0.0] * (system.dimension - 1)
     for number, pulse in enumerate(case.pulse):
-        pulse.polarization = _vector(f"pulse[{number}].polarization", pulse.polarization, along_x)
-        if not hypot(*pulse.polarization):
-            raise InputError(f"pulse[{number}].polarization", "should not be zero")
+        key = f"pulse[{number}]"
+        _complete_kind(key, pulse, pulse.envelope, ENVELOPES)
+        if pulse.width and pulse.peak_time is None:
+            pulse.peak_time = min(GAUSSIAN_TAIL * pulse.width, 1e6)
+        if system.spin != "none" or len(pulse.polarization or ()) != system.dimension * system.electrons:
+            hint = '; one per coordinate needs system.spin = "none"' * (system.electrons > 1)
+            pulse.polarization = _vector(f"{key}.polarization", pulse.polarization, along_x, hint)
+        if not hypot(*pulse.polarization or ()):
+            raise InputError(f"{key}.polarization", "should not be zero")
     if case.propagation and case.propagation.duration is None:
         if not case.pulse:
             raise InputError("propagation.duration", "is required when there is no pulse")
-        case.propagation.duration = max(2 * pi * pulse.cycles / pulse.frequency for pulse in case.pulse)
+        case.propagation.duration = max(pulse_of(pulse, system.dimension).end for pulse in case.pulse)
 
 
-def _vector(key: str, given: list[float] | None, default: list[float]) -> list[float]:
+def _check_start(case: Case) -> None:
+    system, propagation = case.system, case.propagation
+    formula_of("ground_state.guess", case.ground_state.guess, system)
+    if case.initial:
+        formula_of("initial.state", case.initial.state, system)
+        if not case.domain.extent:
+            raise InputError("domain.extent", "is required with [initial]")
+    if propagation and propagation.equation == "heat":
+        repels = system.electrons > 1 and system.repulsion and system.repulsion.kind != "none"
+        for key, present in (
+            ("system.nuclei", system.nuclei),
+            ("system.trap", system.trap),
+            ("system.repulsion", repels),
+            ("pulse", case.pulse),
+            ("propagation.absorber", propagation.absorber),
+        ):
+            if present:
+                advice = 'set it to "none"' if key == "system.repulsion" else "leave it out"
+                raise InputError(key, f"has no place in the heat equation, which is free; {advice}")
+
+
+def _vector(key: str, given: list[float] | None, default: list[float], hint: str = "") -> list[float]:
     if given is not None and len(given) != len(default):
-        raise InputError(key, f"should have one number per direction, {len(default)} here, not {len(given)}")
+        raise InputError(key, f"should have one number per direction, {len(default)} here, not {len(given)}{hint}")
     return given or default

@@ -1,5 +1,6 @@
 """The keys of a case file, each with its type, range and default. None leaves the choice to a rule."""
 
+import cmath
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, FiniteFloat
@@ -34,6 +35,23 @@ def _steps_or_all(value: Any) -> Any:
     return int(value)
 
 
+def _decay_rate(value: Any) -> Any:
+    """A positive number stays one, and a complex number becomes text in one spelling."""
+    try:
+        number = complex(
+            value.lower().replace(" ", "").replace("i", "j") if isinstance(value, str) else _not_a_switch(value)
+        )
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError('should be a number, or a complex one in quotes, as in "3-3i"') from None
+    if not (cmath.isfinite(number) and 1e-6 <= abs(number) <= 1e6 and number.real >= 0 and number.imag <= 0):
+        raise ValueError("should have a modulus from 1e-6 to 1e6, no negative real part and no positive imaginary part")
+    return f"{number.real + 0.0}{number.imag}i" if number.imag else number.real
+
+
+def _formula(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
 Word = BeforeValidator(_word)
 Number = Annotated[FiniteFloat, BeforeValidator(_not_a_switch)]
 Real = Annotated[Number, Field(ge=-1e6, le=1e6)]
@@ -42,6 +60,7 @@ Tolerance = Annotated[Number, Field(gt=0, lt=1)]
 Whole = Annotated[int, BeforeValidator(_not_a_switch)]
 Count = Annotated[Whole, Field(ge=1, le=10**6)]
 Vector = Annotated[list[Real], BeforeValidator(_listed)]
+Formula = Annotated[str, BeforeValidator(_formula)]
 
 
 class Table(BaseModel):
@@ -49,8 +68,10 @@ class Table(BaseModel):
 
 
 class InteractionTable(Table):
-    kind: Annotated[Literal["soft", "harmonic", "none"], Word] = "soft"
-    softening: Positive | None = None
+    kind: Annotated[Literal["soft", "mollified", "harmonic", "none"], Word] = "soft"
+    softening: Annotated[Number, Field(ge=0, le=1e6)] | None = None
+    radius: Positive | None = None
+    order: Annotated[Whole, Field(ge=0, le=1000)] | None = None
     strength: Real | None = None
 
 
@@ -74,15 +95,35 @@ class DomainTable(Table):
     cells: Annotated[Whole, Field(ge=1, le=10_000)] | None = None
 
 
+class BarrierTable(Table):
+    margin: Real | None = None
+    width: Positive | None = None
+    height: Positive | None = None
+
+
 class BasisTable(Table):
-    kind: Annotated[Literal["lobatto"], Word] = "lobatto"
+    kind: Annotated[Literal["lobatto", "gaussian", "orbital", "mixed"], Word] = "lobatto"
     degree: Annotated[Whole, Field(ge=2, le=24)] | None = None
     refinement: Annotated[Whole, Field(ge=0, le=50)] = 0
     edges: Annotated[list[Real], Field(min_length=2)] | None = None
+    element_size: Positive | None = None
+    count: (
+        Annotated[list[Annotated[Whole, Field(ge=1, le=200)]], BeforeValidator(_listed), Field(min_length=1)] | None
+    ) = None
+    width: Annotated[list[Positive], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    overlap: Annotated[Number, Field(ge=0.001, le=0.9)] | None = None
+    barrier: BarrierTable | None = None
+    face_gaussians: Annotated[Whole, Field(ge=0, le=50)] | None = None
+    report_overlaps: bool | None = None
 
 
 class SchwarzTable(Table):
-    transmission: Annotated[Literal["robin"], Word] = "robin"
+    transmission: Annotated[Literal["robin", "dirichlet", "ventcell"], Word] = "robin"
+    robin_parameter: Annotated[float | str, BeforeValidator(_decay_rate)] | None = None
+    cross_zones: Annotated[Literal["faces", "average"], Word] = "faces"
+    symmetry: Annotated[Literal["mirrored", "projected"], Word] = "mirrored"
+    acceleration: Annotated[Literal["none", "anderson"], Word] = "none"
+    multilevel: bool = False
     window: Annotated[int | Literal["all"], BeforeValidator(_steps_or_all)] = 1
     tolerance: Tolerance | None = None
     max_sweeps: Count = 200
@@ -93,11 +134,18 @@ class SchwarzTable(Table):
 class GroundStateTable(Table):
     states: Count = 1
     check: bool = False
-    flow: Annotated[Literal["accelerated", "plain"], Word] = "accelerated"
+    flow: Annotated[Literal["accelerated", "plain", "nested"], Word] = "accelerated"
+    guess: Formula | None = None
+    horizon: Positive | None = None
     time_step: Annotated[Number, Field(gt=0)] | None = None
     tolerance: Tolerance | None = None
     max_iterations: Count = 2000
     estimate_error: bool = True
+
+
+class InitialTable(Table):
+    state: Formula
+    normalize: bool = True
 
 
 class AbsorberTable(Table):
@@ -106,6 +154,7 @@ class AbsorberTable(Table):
 
 
 class PropagationTable(Table):
+    equation: Annotated[Literal["schrodinger", "heat"], Word] = "schrodinger"
     duration: Positive | None = None
     time_step: Annotated[Number, Field(gt=0)] | None = None
     scheme: Annotated[Literal["pade", "crank-nicolson"], Word] = "pade"
@@ -115,21 +164,24 @@ class PropagationTable(Table):
 
 
 class PulseTable(Table):
-    envelope: Annotated[Literal["sin2"], Word] = "sin2"
+    envelope: Annotated[Literal["sin2", "gaussian"], Word] = "sin2"
     amplitude: Real
     frequency: Positive
-    cycles: Positive
+    cycles: Positive | None = None
+    width: Positive | None = None
+    peak_time: Annotated[Number, Field(ge=0, le=1e6)] | None = None
     phase: Real = 0.0
     polarization: Vector | None = None
 
 
 class Case(Table):
     format: Count = CASE_FORMAT
-    accuracy: Annotated[Number, Field(ge=1e-12, le=0.1)] = 1e-6
+    accuracy: Annotated[Number, Field(ge=1e-12, le=0.1)] | None = None
     system: SystemTable
     domain: DomainTable = DomainTable()
     basis: BasisTable = BasisTable()
     schwarz: SchwarzTable = SchwarzTable()
     ground_state: GroundStateTable = GroundStateTable()
+    initial: InitialTable | None = None
     propagation: PropagationTable | None = None
     pulse: Annotated[list[PulseTable], BeforeValidator(_listed)] = []

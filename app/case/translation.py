@@ -1,110 +1,129 @@
-"""A completed case in the solvers' terms."""
+"""The numerics of a completed case in the solvers' terms, and their choices back in the case's."""
 
-from math import hypot, sqrt
+from math import sqrt
 
-from app.case.schema import SPINS, Case, InteractionTable, SystemTable
+from app.case.consistency import MODAL_ACCURACY
+from app.case.model import experiment_of, formula_of, system_of
+from app.case.schema import BarrierTable, BasisTable, Case, SchwarzTable
 from solvers.dynamics.clock import Clock
 from solvers.dynamics.schemes import SCHEMES
 from solvers.errors import InputError
 from solvers.ground_state import check
-from solvers.ground_state.flow import FlowSettings
-from solvers.ground_state.search import Search
-from solvers.model.absorber import Absorber
-from solvers.model.experiment import Experiment
-from solvers.model.interactions import Harmonic, Interaction, SoftCoulomb
-from solvers.model.pulses import Laser, Sin2Pulse
-from solvers.model.system import Nucleus, System
-from solvers.resolution.design import Design, MeshRequest
+from solvers.ground_state.search import GroundState
+from solvers.ground_state.settings import FlowSettings
+from solvers.prepared import Prepared
+from solvers.resolution.design import Design
 from solvers.resolution.drive import default_time_step
+from solvers.resolution.request import LocalBases, MeshRequest
 from solvers.schwarz.settings import SchwarzSettings
+from solvers.task import Task
 
-INTERACTIONS = {"soft": SoftCoulomb, "harmonic": Harmonic, "none": Interaction}
 MOST_STEPS = 10**8
 
 
-def search_of(case: Case) -> Search:
-    basis, ground_state = case.basis, case.ground_state
-    edges = tuple(basis.edges) if basis.edges else None
-    mesh = MeshRequest(
-        case.accuracy,
-        case.domain.extent,
-        case.domain.cells,
-        basis.degree,
-        basis.refinement,
-        edges,
-        case.schwarz.overlap,
-    )
-    tolerance = case.schwarz.tolerance or max(case.accuracy / 100, 1e-12)
-    schwarz = SchwarzSettings(tolerance, case.schwarz.max_sweeps, case.schwarz.matrices)
+def task_of(case: Case) -> Task:
+    accuracy, ground_state = case.accuracy or MODAL_ACCURACY, case.ground_state
+    mesh = _mesh_of(case, accuracy)
+    schwarz = _schwarz_of(case.schwarz, accuracy)
 
-    residual = 1e-3 * sqrt(case.accuracy)  # the energy is then off by a millionth of the accuracy, over the gap
+    residual = 1e-3 * sqrt(accuracy)  # the energy is then off by a millionth of the accuracy, over the gap
+    if mesh.bases:  # not Hermitian, so a part of the error is linear in the residual
+        residual = min(residual, accuracy / 100)
     if ground_state.check:
         residual = min(residual, check.RESIDUAL)
     if case.propagation:  # the state itself must be as good as the steps that follow
-        residual = min(residual, tolerance)
+        residual = min(residual, schwarz.tolerance)
     flow = FlowSettings(
         ground_state.tolerance or residual,
         ground_state.max_iterations,
-        ground_state.flow == "accelerated",
+        ground_state.flow,
         ground_state.time_step,
+        ground_state.horizon,
+        formula_of("ground_state.guess", ground_state.guess, case.system),
     )
-    return Search(system_of(case.system), experiment_of(case), mesh, flow, schwarz, ground_state.estimate_error)
-
-
-def system_of(table: SystemTable) -> System:
-    return System(
-        table.dimension,
-        table.electrons,
-        None if table.spin == "none" else SPINS.index(table.spin) + 1,
-        tuple(Nucleus(nucleus.charge, tuple(nucleus.position or ())) for nucleus in table.nuclei),
-        _interaction(table.attraction),
-        _interaction(table.repulsion),
-        table.trap,
+    return Task(
+        system_of(case.system),
+        experiment_of(case),
+        mesh,
+        flow,
+        schwarz,
+        ground_state.estimate_error,
+        promised=case.accuracy is not None,
+        initial=formula_of("initial.state", case.initial.state if case.initial else None, case.system),
+        normalize=not case.initial or case.initial.normalize,
     )
 
 
-def experiment_of(case: Case) -> Experiment | None:
-    if case.propagation is None:
-        return None
-    pulses = []
-    for pulse in case.pulse:
-        assert pulse.polarization
-        direction = tuple(part / hypot(*pulse.polarization) for part in pulse.polarization)
-        pulses.append(Sin2Pulse(pulse.amplitude, pulse.frequency, pulse.cycles, pulse.phase, direction))
-    assert case.propagation.duration
-    absorber = Absorber(**case.propagation.absorber.model_dump()) if case.propagation.absorber else None
-    return Experiment(Laser(case.system.dimension, tuple(pulses)), case.propagation.duration, absorber)
-
-
-def clock_of(case: Case, search: Search, design: Design) -> tuple[Clock, float]:
-    """The clock, and the step that the accuracy asks for."""
-    assert case.propagation and search.experiment
+def clock_of(case: Case, task: Task, design: Design, spread: float = 0.0) -> tuple[Clock, float]:
+    """The clock, and the step that the accuracy asks for, given the spread of the starting state's energy."""
+    assert case.propagation and task.experiment
     table, scheme = case.propagation, SCHEMES[case.propagation.scheme]
-    advised = default_time_step(
-        search.system, search.experiment, design.profiles, scheme.order, scheme.error_constant, case.accuracy
-    )
+    advised = default_time_step(task.system, task.experiment, design.profiles, scheme, task.mesh.accuracy, spread)
     step = table.time_step or advised
-    if search.experiment.duration > MOST_STEPS * step:
+    if task.experiment.duration > MOST_STEPS * step:
         key = "propagation.time_step" if table.time_step else "propagation.duration"
         raise InputError(key, f"makes more than {MOST_STEPS:.0e} steps of {step:.2g}")
     window = None if case.schwarz.window == "all" else case.schwarz.window
-    return Clock.fitting(scheme, search.experiment.duration, table.samples, step, window), advised
+    return Clock.fitting(scheme, task.experiment.duration, table.samples, step, window), advised
 
 
-def resolved_case(case: Case, search: Search, design: Design, flow_step: float) -> Case:
+def resolved_case(case: Case, task: Task, start: Prepared, clock: Clock | None) -> Case:
     """The case with every choice that the rules made."""
     resolved = case.model_copy(deep=True)
-    mesh = design.request
+    mesh, basis = start.design.request, resolved.basis
     resolved.domain.extent, resolved.domain.cells = mesh.extent, mesh.cells
-    resolved.basis.degree, resolved.basis.refinement = mesh.degree, mesh.refinement
-    resolved.schwarz.tolerance = search.schwarz.tolerance
-    resolved.ground_state.tolerance, resolved.ground_state.time_step = search.flow.tolerance, flow_step
-    if resolved.propagation:
-        resolved.propagation.time_step = clock_of(case, search, design)[0].time_step
+    basis.refinement, basis.element_size = mesh.refinement, mesh.element_size
+    if mesh.bases:
+        basis.count, basis.overlap = list(mesh.bases.counts or ()), mesh.bases.overlap
+    else:
+        basis.degree = mesh.degree
+    resolved.schwarz.tolerance = task.schwarz.tolerance
+    if isinstance(start, GroundState):
+        resolved.ground_state.tolerance, resolved.ground_state.time_step = task.flow.tolerance, start.time_step
+    if resolved.propagation and clock:
+        resolved.propagation.time_step = clock.time_step
     return resolved
 
 
-def _interaction(table: InteractionTable | None) -> Interaction:
-    if table is None:
-        return Interaction()
-    return INTERACTIONS[table.kind](**table.model_dump(exclude={"kind"}, exclude_none=True))
+def _mesh_of(case: Case, accuracy: float) -> MeshRequest:
+    basis, lobatto = case.basis, case.basis.kind == "lobatto"
+    return MeshRequest(
+        accuracy,
+        case.domain.extent,
+        case.domain.cells,
+        basis.degree if lobatto else None,
+        basis.refinement,
+        tuple(basis.edges) if basis.edges and lobatto else None,
+        case.schwarz.overlap,
+        basis.element_size,
+        None if lobatto else _bases_of(basis),
+        mirrored=case.schwarz.symmetry == "mirrored",
+    )
+
+
+def _bases_of(table: BasisTable) -> LocalBases:
+    barrier = table.barrier or BarrierTable()
+    return LocalBases(
+        table.kind,
+        tuple(table.count) if table.count else None,
+        tuple(table.width) if table.width else None,
+        table.overlap or LocalBases.overlap,
+        table.face_gaussians or 0,
+        barrier.margin,
+        barrier.width,
+        barrier.height,
+    )
+
+
+def _schwarz_of(table: SchwarzTable, accuracy: float) -> SchwarzSettings:
+    mu = table.robin_parameter
+    return SchwarzSettings(
+        table.tolerance or max(accuracy / 100, 1e-12),
+        table.max_sweeps,
+        table.matrices,
+        table.transmission,
+        complex(mu.replace("i", "j")) if isinstance(mu, str) else mu,
+        averaged=table.cross_zones == "average",
+        anderson=table.acceleration == "anderson",
+        multilevel=table.multilevel,
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from app import __version__
 from app.outcome import Outcome
 from app.results.layout import DIRECTIONS, RESULT_FORMAT
+from meshes.cell_basis import CellBasis
 from meshes.decomposition import Decomposition, cell_indices
 from meshes.tensors import Array, outer_product
 from solvers.distributed.space import Space
@@ -17,36 +18,44 @@ from solvers.dynamics.propagation import History
 TIME, FIELD = "hbar/hartree", "hartree/(e bohr)"
 
 
-def write_arrays(path: Path, outcome: Outcome, case: str) -> None:
+def write_arrays(path: Path, outcome: Outcome, case: str, states: dict[str, Array]) -> None:
     """On rank 0, while the others call `send_states`."""
-    ground = outcome.ground
+    start = outcome.start
     # Nobody else knows this file yet, and some cluster file systems refuse locks.
     with h5py.File(path, "w", locking=False) as file:
         file.attrs.update(format=RESULT_FORMAT, version=__version__, status=outcome.status)
         file["case"] = case
-        _write_mesh(file.create_group("mesh"), ground.space.decomposition)
+        _write_mesh(file.create_group("mesh"), start.space.decomposition)
+        for direction, cut in zip(DIRECTIONS, start.design.cuts, strict=False):
+            _write_bases(file.create_group(f"basis/{direction}"), cut)
 
-        group = file.create_group("ground_state")
-        _store(group, "energies", [ground.flow.energy], "hartree")
-        _store(group, "flow_energy", ground.flow.energies, "hartree")
-        _store(group, "flow_residual", ground.flow.residuals, "hartree")
-        for direction, density in zip(DIRECTIONS, ground.densities, strict=False):
+        group = file.create_group("ground_state" if outcome.ground else "initial")
+        _store(group, "energies", [start.energy], "hartree")
+        if outcome.ground:
+            _store(group, "flow_energy", outcome.ground.flow.energies, "hartree")
+            _store(group, "flow_residual", outcome.ground.flow.residuals, "hartree")
+        for direction, density in zip(DIRECTIONS, start.densities, strict=False):
             _store(group, f"density_{direction}", density, "1/bohr")
         if outcome.history:
             _write_history(file.create_group("propagation"), outcome.history)
-        for name, state in _states(outcome).items():
-            _write_state(file.create_group(f"states/{name}"), ground.space, state)
+        for name, state in states.items():
+            _write_state(file.create_group(f"states/{name}"), start.space.grid, state)
 
 
-def send_states(outcome: Outcome) -> None:
-    space = outcome.ground.space
-    for state in _states(outcome).values():
-        for block in space.blocks(state):
-            space.comm.Ssend(block, dest=0)  # synchronous, so that boxes cannot pile up there
+def states_on_grid(outcome: Outcome) -> dict[str, Array]:
+    """By their names in the file. Collective."""
+    space = outcome.start.space
+    states = {"0" if outcome.ground else "initial": outcome.start.state}
+    states |= {"final": outcome.history.state} if outcome.history else {}
+    states = {name: space.on_grid(state) for name, state in states.items()}
+    space.destroy()
+    return states
 
 
-def _states(outcome: Outcome) -> dict[str, Array]:
-    return {"0": outcome.ground.flow.state} | ({"final": outcome.history.state} if outcome.history else {})
+def send_states(grid: Space, states: dict[str, Array]) -> None:
+    for state in states.values():
+        for block in grid.blocks(state):
+            grid.comm.Ssend(block, dest=0)  # synchronous, so that boxes cannot pile up there
 
 
 def _write_state(group: h5py.Group, space: Space, state: Array) -> None:
@@ -74,13 +83,21 @@ def _write_mesh(group: h5py.Group, decomposition: Decomposition) -> None:
         _store(group, f"{direction}/cell_starts", [*[cell.owned.start for cell in cut], axis.size], "1")
 
 
+def _write_bases(group: h5py.Group, cut: tuple[CellBasis, ...]) -> None:
+    _store(group, "nodes", cut[0].axis.nodes, "bohr")
+    _store(group, "ends", [basis.ends for basis in cut], "bohr")
+    _store(group, "orbitals", [basis.orbitals for basis in cut], "1")
+    for number, basis in enumerate(cut):
+        _store(group, str(number), basis.sources.T, "1")
+
+
 def _write_history(group: h5py.Group, history: History) -> None:
     for name, units in (("time", TIME), ("norm", "1"), ("energy", "hartree"), ("field", FIELD), ("dipole", "bohr")):
         _store(group, name, [getattr(sample, name) for sample in history.samples], units)
     for k, direction in enumerate(DIRECTIONS[: len(history.samples[0].dipole)]):
         _store(group, f"density_{direction}", [sample.densities[k] for sample in history.samples], "1/bohr")
     _store(group, "sweeps", np.array(history.sweeps, int), "1")
-    _store(group, "slowest_residuals", history.slowest_residuals, "1")
+    _store(group, "slowest_residuals", history.slowest.residuals, "1")
 
 
 def _store(group: h5py.Group, name: str, values: Any, units: str) -> None:

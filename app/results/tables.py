@@ -14,20 +14,23 @@ from solvers.dynamics.propagation import Sample
 
 
 def summary_of(outcome: Outcome, seconds: float, memory: list[int], petsc_options: str) -> dict[str, Any]:
-    ground, check, history, clock = outcome.ground, outcome.check, outcome.history, outcome.clock
-    decomposition, flow = ground.space.decomposition, ground.flow
+    start, ground, check, history, clock = outcome.start, outcome.ground, outcome.check, outcome.history, outcome.clock
+    decomposition = start.space.decomposition
     summary = {
         "format": RESULT_FORMAT,
         "version": __version__,
         "status": outcome.status,
-        "energy": flow.energy,
-        "energies": [flow.energy],
+        "energy": start.energy,
+        "energies": [start.energy],
         "nuclear_repulsion": outcome.system.nuclear_repulsion,
-        "spin_squared": [ground.spin_squared],
-        "residual": flow.residuals[-1],
-        "iterations": len(flow.residuals) - 1,
-        "error_estimate": ground.error_estimate,
-        "wall_energy": ground.wall_energy,
+        "spin_squared": [start.spin_squared],
+        "residual": ground and ground.flow.residuals[-1],
+        "iterations": ground and len(ground.flow.residuals) - 1,
+        "error_estimate": ground and ground.error_estimate,
+        "wall_energy": ground and ground.wall_energy,
+        "projection_error": outcome.initial and outcome.initial.error,
+        "interface_mismatch": start.mismatch,
+        "determinant_overlaps": None if outcome.overlaps is None else outcome.overlaps.tolist(),
         "slepc": check and asdict(check),
         "propagation": history and clock and {
             "time": history.samples[-1].time,
@@ -36,15 +39,11 @@ def summary_of(outcome: Outcome, seconds: float, memory: list[int], petsc_option
             "steps": clock.steps,
             "sweeps_per_window": history.mean_sweeps,
         },
-        "schwarz": {
-            "sweeps": flow.sweeps + (sum(history.sweeps) if history else 0),
-            "residuals": history.slowest_residuals if history else flow.residuals,
-            "matrices": ground.matrices,
-        },
+        "schwarz": _schwarz_summary(outcome),
         "size": {
             "subdomains": decomposition.box_count,
             "stored_subdomains": len(decomposition.stored_boxes),
-            "unknowns": decomposition.stored_unknowns,
+            "unknowns": start.space.unknowns,
         },
         "ranks": len(memory),
         "petsc": {"scalar": "complex" if COMPLEX_BUILD else "real", "options": petsc_options},
@@ -56,6 +55,21 @@ def summary_of(outcome: Outcome, seconds: float, memory: list[int], petsc_option
         "warnings": outcome.failures + outcome.warnings,
     }  # fmt: skip
     return _finite(summary)
+
+
+def _schwarz_summary(outcome: Outcome) -> dict[str, Any]:
+    ground, history, record = outcome.ground, outcome.history, outcome.record
+    first = ground.flow.sweeps if ground else outcome.start.record.sweeps if outcome.start.record else 0
+    nested = ground.flow.nested if ground else None
+    return {
+        "sweeps": first * (bool(ground) or not history) + (sum(history.sweeps) if history else 0),
+        "coarse_sweeps": (ground.coarse_sweeps if ground else 0) + (history.coarse_sweeps if history else 0),
+        "residuals": record.changes or record.residuals if record else ground.flow.residuals if ground else [],
+        "successive": record.changes if record else [],
+        "mismatch": record.mismatches if record else [],
+        "stopping_times": [steps * ground.time_step for steps in nested.steps] if ground and nested else [],
+        "matrices": outcome.start.matrices,
+    }
 
 
 def _finite(value: Any) -> Any:
@@ -70,9 +84,12 @@ def _finite(value: Any) -> Any:
 def write_observables(path: Path, samples: list[Sample]) -> None:
     directions = DIRECTIONS[: len(samples[0].dipole)]
     vectors = [f"{name}_{direction}" for direction in directions for name in ("field", "dipole")]
+    others = range(len(directions), len(samples[0].field))  # where each electron has a field of its own
+    vectors += [f"field_{directions[k % len(directions)]}{k // len(directions) + 1}" for k in others]
     with path.open("w", newline="", encoding="ascii") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["time", "norm", "energy", *vectors, "format"])
         for sample in samples:
-            components = [part for pair in zip(sample.field, sample.dipole, strict=True) for part in pair]
+            components = [part for pair in zip(sample.field, sample.dipole, strict=False) for part in pair]
+            components += sample.field[len(directions) :]
             writer.writerow([sample.time, sample.norm, sample.energy, *components, RESULT_FORMAT])

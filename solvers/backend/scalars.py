@@ -38,6 +38,13 @@ class Encoding:
             return np.ascontiguousarray(data, dtype=complex).reshape(-1).view(float)
         return np.ascontiguousarray(data, dtype=PETSc.ScalarType).reshape(-1)
 
+    def blocks(self, entries: Array) -> Array:
+        """A matrix's entries as blocks of PETSc scalars: 1 x 1, or [[re, -im], [im, re]] where data is interleaved."""
+        if self.interleaved:
+            parts = [entries.real, -entries.imag, entries.imag, entries.real]
+            return np.stack(parts, axis=-1).reshape(*entries.shape, 2, 2)
+        return entries.astype(PETSc.ScalarType)[..., None, None]
+
     def decode(self, scalars: Array) -> Array:
         """A view of PETSc scalars as data."""
         if self.interleaved:

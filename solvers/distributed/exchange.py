@@ -1,17 +1,19 @@
 """Pieces of other boxes, fetched from whichever rank stores them or their mirror image."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from meshes.axis import length
 from meshes.decomposition import Region
-from meshes.symmetry import Box
+from meshes.symmetry import Box, Permutation
 from meshes.tensors import Array
 from solvers.backend import profiling
 from solvers.backend.scatter import Mailbox
-from solvers.distributed.space import Space
+
+if TYPE_CHECKING:
+    from solvers.distributed.space import Space
 
 
 class Piece(NamedTuple):
@@ -32,7 +34,7 @@ class _Order(NamedTuple):
 class Exchange:
     """Fetches the same pieces from any state. Fetching and destroying are collective."""
 
-    def __init__(self, space: Space, pieces: Sequence[Piece]) -> None:
+    def __init__(self, space: "Space", pieces: Sequence[Piece]) -> None:
         self._space = space
         self._requests = []
         self._mailboxes: dict[np.dtype, Mailbox[_Order]] = {}
@@ -58,3 +60,23 @@ class Exchange:
         """Frees the buffers and scatters; a later fetch would build them again."""
         while self._mailboxes:
             self._mailboxes.popitem()[1].destroy()
+
+
+class Swap:
+    """Lets electrons change places in pairs, across all boxes."""
+
+    def __init__(self, space: "Space", swap: Permutation) -> None:
+        self._space = space
+        self._swap = swap
+        sources = [tuple(box[electron] for electron in swap.electrons) for box in space.boxes]
+        regions = [tuple(slice(0, size) for size in space.shape(source)) for source in sources]
+        self._exchange = Exchange(space, list(map(Piece, space.boxes, sources, regions)))
+
+    def add(self, state: Array, result: Array) -> None:
+        """Adds the swapped state, times the swap's sign, to `result`. Collective."""
+        axes = self._swap.axes(self._space.decomposition.dimension)
+        for target, block in zip(self._space.blocks(result), self._exchange.fetch(state), strict=True):
+            (np.add if self._swap.sign > 0 else np.subtract)(target, block.transpose(axes), out=target)
+
+    def destroy(self) -> None:
+        self._exchange.destroy()

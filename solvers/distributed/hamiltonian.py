@@ -1,6 +1,7 @@
 """The Galerkin Hamiltonian of the whole domain, applied box by box. No matrix of it is ever formed."""
 
 from functools import cache
+from typing import Protocol
 
 import numpy as np
 
@@ -10,15 +11,43 @@ from meshes.tensors import Array, apply_along, slab
 from solvers.backend import profiling
 from solvers.distributed.exchange import Exchange, Piece
 from solvers.distributed.space import Space
+from solvers.model.absorber import Absorber
 from solvers.model.system import System
 
 
+class Operator(Protocol):
+    """The Hamiltonian in any basis. All methods are collective."""
+
+    diagonal: Array
+
+    def apply(self, state: Array, diagonal: Array | None = None) -> Array:
+        """H state. Given `self.diagonal` plus further terms, it also has those terms and the absorber."""
+
+    def energy(self, state: Array) -> float:
+        """The integral of state* H state."""
+
+    def mismatch(self, state: Array) -> float | None:
+        """The L2 norm, over all interfaces, of the difference between neighbours; None if there can be none."""
+
+    def rounding_level(self) -> float:
+        """The size of the rounding error in H u for a normalised u."""
+
+    def destroy(self) -> None:
+        """Frees the scatters."""
+
+
 class Hamiltonian:
-    def __init__(self, space: Space, system: System) -> None:
+    def __init__(self, space: Space, system: System, absorber: Absorber | None = None) -> None:
         self.space = space
         self.system = system
         decomposition = space.decomposition
         self.potential = space.tabulate(lambda box: system.potential(decomposition.nodes(box)))
+        self.diagonal = self.potential
+        if absorber:
+            extent = decomposition.axes[0].edges[-1]
+            self.diagonal = self.potential + space.tabulate(
+                lambda box: absorber.term(space.nodes(box), extent), complex
+            )
         self._kinetic = [[cell.kinetic for cell in decomposition.cells(box)] for box in space.boxes]
 
         pieces, self._couplings = [], []
@@ -34,7 +63,6 @@ class Hamiltonian:
         self._faces = Exchange(space, pieces)
 
     def apply(self, state: Array, diagonal: Array | None = None) -> Array:
-        """H state, with `diagonal` in place of the potential if it is given. Collective."""
         with profiling.timed(profiling.HAMILTONIAN):
             result = (self.potential if diagonal is None else diagonal) * state
             targets = self.space.blocks(result)
@@ -45,8 +73,13 @@ class Hamiltonian:
                 targets[number][rows] += apply_along(matrix, face, axis)
             return result
 
+    def energy(self, state: Array) -> float:
+        return self.space.dot(state, self.apply(state))
+
+    def mismatch(self, state: Array) -> float | None:
+        return None  # each node has one owner
+
     def rounding_level(self) -> float:
-        """The size of the rounding error in H u for a normalised u."""
         decomposition = self.space.decomposition
         kinetic = sum(max(cell.kinetic.diagonal().max() for cell in cut) for cut in decomposition.cuts)
         potential = max(self.space.comm.allgather(np.abs(self.potential).max(initial=0.0)))

@@ -7,24 +7,34 @@ from solvers.distributed.exchange import Exchange, Piece
 from solvers.distributed.space import Space
 
 
-def change_degree(space: Space, state: Array, degree: int) -> tuple[Space, Array]:
-    """The space of the new degree, with each box on the same rank, and the interpolated state. Collective."""
-    old = space.decomposition
-    new = Space(old.with_degree(degree), space.comm, space.owners)
-    closed = {box: tuple(cell.axis.unknowns(cell.elements) for cell in old.cells(box)) for box in space.boxes}
-    parts = [(box, *part) for box in space.boxes for part in old.pieces(closed[box])]
-    exchange = Exchange(space, [Piece(box, source, region) for box, source, region, _ in parts])
-    blocks = {box: np.empty([part.stop - part.start for part in closed[box]], state.dtype) for box in space.boxes}
-    for (box, _, _, place), values in zip(parts, exchange.fetch(state), strict=True):
-        blocks[box][place] = values
-    exchange.destroy()
+class Interpolation:
+    """Between spaces that have each box on the same rank. Calling and destroying are collective."""
 
-    result = np.empty(new.size, state.dtype)
-    for box, target in zip(new.boxes, new.blocks(result), strict=True):
-        targets = zip(new.decomposition.nodes(box), new.decomposition.root_weights(box), strict=True)
-        matrices = [
-            scale[:, None] * cell.axis.values(nodes, columns)
-            for cell, columns, (nodes, scale) in zip(old.cells(box), closed[box], targets, strict=True)
-        ]
-        target[...] = apply_kronecker(matrices, blocks.pop(box))
-    return new, result
+    def __init__(self, source: Space, target: Space) -> None:
+        self._target = target
+        old, new = source.decomposition, target.decomposition
+        pieces: list[Piece] = []
+        self._boxes = []
+        for box in target.boxes:
+            closed = tuple(cell.axis.unknowns(cell.elements) for cell in old.cells(box))
+            places = []
+            for origin, region, place in old.pieces(closed):
+                places.append((len(pieces), place))
+                pieces.append(Piece(box, origin, region))
+            columns = zip(old.cells(box), closed, new.nodes(box), new.root_weights(box), strict=True)
+            matrices = [scale[:, None] * cell.axis.values(nodes, part) for cell, part, nodes, scale in columns]
+            self._boxes.append((places, matrices))
+        self._exchange = Exchange(source, pieces)
+
+    def __call__(self, state: Array) -> Array:
+        pieces = self._exchange.fetch(state)
+        result = np.empty(self._target.size, state.dtype)
+        for (places, matrices), target in zip(self._boxes, self._target.blocks(result), strict=True):
+            block = np.empty([matrix.shape[1] for matrix in matrices], state.dtype)
+            for index, place in places:
+                block[place] = pieces[index]
+            target[...] = apply_kronecker(matrices, block)
+        return result
+
+    def destroy(self) -> None:
+        self._exchange.destroy()

@@ -4,19 +4,25 @@ A state is a flat array on each rank: the owned coefficients of its stored boxes
 scaled by the square root of its orbit's size, so the plain dot product is the integral over the whole space.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import prod, sqrt
 
 import numpy as np
 from mpi4py import MPI
 
+from meshes.axis import Axis
 from meshes.balance import deal_boxes
 from meshes.decomposition import Decomposition
-from meshes.symmetry import Box
-from meshes.tensors import Array
+from meshes.symmetry import Box, Site
+from meshes.tensors import Array, other_axes
+from solvers.distributed.exchange import Swap
 
 
 class Space:
+    """The Lobatto functions of the boxes. A subclass may give each box other functions."""
+
+    modal = False
+
     def __init__(self, decomposition: Decomposition, comm: MPI.Comm, owners: dict[Box, int] | None = None) -> None:
         self.decomposition = decomposition
         self.comm = comm
@@ -25,13 +31,61 @@ class Space:
         self.places: list[tuple[slice, tuple[int, ...]]] = []
         self.size = 0
         for box in self.boxes:
-            shape = decomposition.shape(box)
+            shape = self.shape(box)
             self.places.append((slice(self.size, self.size + prod(shape)), shape))
             self.size += prod(shape)
         self._stabilisers = [
             [[(member.axes(decomposition.dimension), member.sign) for member in factor] for factor in stabiliser]
             for stabiliser in map(decomposition.symmetry.stabiliser, self.boxes)
         ]
+        self._swaps: list[list[Swap]] = []
+        if pauli := decomposition.projected:
+            factors = pauli.stabiliser(((0,),) * pauli.electrons)
+            self._swaps = [[Swap(self, member) for member in factor] for factor in factors]
+
+    def shape(self, box: Box) -> tuple[int, ...]:
+        return self.decomposition.shape(box)
+
+    def nodes(self, box: Box) -> list[Array]:
+        """Along each coordinate, the diagonal of the matrix of that coordinate."""
+        return self.decomposition.nodes(box)
+
+    def restrict(self, site: Site, functions: Sequence[Array]) -> list[Array]:
+        """A site's coefficients of functions of one direction each, given as columns of Lobatto coefficients."""
+        return [columns[cell.owned] for columns, cell in zip(functions, self.decomposition.cells([site]), strict=True)]
+
+    @property
+    def unknowns(self) -> int:
+        return self.decomposition.stored_unknowns
+
+    @property
+    def grid(self) -> "Space":
+        """Where states are stored."""
+        return self
+
+    def on_grid(self, state: Array) -> Array:
+        """The same state in the space `grid`. Collective."""
+        return state
+
+    @property
+    def quadrature(self) -> tuple[Axis, ...]:
+        """The axes on which integrals are exact."""
+        return self.decomposition.axes
+
+    def shared(self, state: Array) -> Array:
+        """The state weighted so that a dot product with it counts every point of space once."""
+        return state
+
+    def densities(self, state: Array, axes: tuple[Axis, ...]) -> list[Array]:
+        """For each direction, the electrons per unit length at the nodes; each integrates to N times the norm.
+
+        `axes` are those of the grid or of the quadrature. Collective.
+        """
+        populations = [np.zeros(axis.size) for axis in axes]
+        for box, block in zip(self.boxes, self.blocks(np.abs(state) ** 2), strict=True):
+            for coordinate, cell in enumerate(self.decomposition.cells(box)):
+                populations[coordinate % len(axes)][cell.owned] += block.sum(other_axes(block, coordinate))
+        return [self.total(part) / axis.weights for part, axis in zip(populations, axes, strict=True)]
 
     def blocks(self, state: Array) -> list[Array]:
         """A view of each of this rank's boxes, with one axis per coordinate."""
@@ -59,8 +113,20 @@ class Space:
     def norm(self, state: Array) -> float:
         return sqrt(self.dot(state, state))
 
+    def integral(self, state: Array) -> float:
+        """Of the squared modulus, over all space. Collective."""
+        return self.dot(self.shared(state), state)
+
     def symmetrise(self, state: Array) -> Array:
-        """Imposes Pauli's principle, in place, within the boxes where electrons share a site."""
+        """Imposes Pauli's principle, in place. With mirrored boxes, that concerns only electrons in one site.
+
+        Collective.
+        """
+        for swaps in self._swaps:
+            before = state.copy()
+            for swap in swaps:
+                swap.add(before, state)
+            state /= 1 + len(swaps)
         for block, stabiliser in zip(self.blocks(state), self._stabilisers, strict=True):
             for factor in stabiliser:
                 total = block.copy()
@@ -68,3 +134,9 @@ class Space:
                     (np.add if sign > 0 else np.subtract)(total, block.transpose(axes), out=total)
                 np.multiply(total, 1 / (1 + len(factor)), out=block)
         return state
+
+    def destroy(self) -> None:
+        """Frees its scatters; a later use would build them again. Collective."""
+        for swaps in self._swaps:
+            for swap in swaps:
+                swap.destroy()

@@ -1,18 +1,56 @@
 """Signs in a finished propagation that it should not be trusted."""
 
+from math import sqrt
+
 import numpy as np
 
 from meshes.axis import Axis
-from solvers.dynamics.propagation import Sample
+from solvers.dynamics.propagation import History, Sample
 from solvers.model.absorber import Absorber
+from solvers.prepared import Prepared, mismatch_warnings
+from solvers.task import Task
 
 WALL_LAYER = 0.05  # of the extent
+RUINOUS_DRIFT = 0.25  # a failure even where no accuracy was promised
 
 
-def norm_error(samples: list[Sample], absorber: Absorber | None) -> float:
-    """The largest change of the norm that the equation does not allow."""
-    change = np.array([sample.norm for sample in samples]) - samples[0].norm
-    return float((change if absorber else np.abs(change)).max())
+def diagnose(task: Task, start: Prepared, history: History) -> tuple[list[str], list[str]]:
+    """The failures and the warnings."""
+    experiment, samples = task.experiment, history.samples
+    assert experiment
+    axes, allowed, absorber = start.design.decomposition.axes, sqrt(task.mesh.accuracy), experiment.absorber
+    failures = [history.failure] if history.failure else []
+    warnings: list[str] = []
+
+    drift = norm_drift(samples, may_fall=bool(absorber) or experiment.heat)
+    if not start.space.modal and drift > allowed:
+        failures.append(f"the norm is off by {drift:.1e}; tighten schwarz.tolerance")
+    if start.space.modal and drift > allowed / 10:
+        (failures if drift > (allowed if task.promised else RUINOUS_DRIFT) else warnings).append(
+            f"the norm drifts by {drift:.1e}: the basis is too poor for the boxes to pass it on; raise basis.count"
+        )
+    worst = max(samples, key=lambda sample: sample.mismatch or 0.0)
+    if worst is not samples[0]:
+        warnings += mismatch_warnings(worst.mismatch, task.mesh.accuracy, f" at t = {worst.time:g}")
+
+    at_walls = electrons_at_walls(axes, samples) / samples[0].norm
+    if at_walls > allowed / 10 and not experiment.heat:
+        spoils_default = task.mesh.extent is None and at_walls > allowed
+        (failures if spoils_default else warnings).append(
+            f"{at_walls:.0e} electrons reach the walls and are reflected; use a larger domain.extent or a "
+            f"{'wider ' * bool(absorber)}propagation.absorber"
+        )
+    if absorber and not task.initial:
+        loss = experiment.duration * loss_at_rest(axes, samples[0], absorber)
+        if loss > task.mesh.accuracy:
+            warnings.append(f"propagation.absorber reaches the ground state, and may take {min(loss, 1):.0e} of it")
+    return failures, warnings
+
+
+def norm_drift(samples: list[Sample], may_fall: bool) -> float:
+    """The largest relative change of the norm that the equation does not allow."""
+    change = np.array([sample.norm for sample in samples]) / samples[0].norm - 1
+    return float((change if may_fall else np.abs(change)).max())
 
 
 def electrons_at_walls(axes: tuple[Axis, ...], samples: list[Sample]) -> float:

@@ -9,19 +9,20 @@ import numpy as np
 
 from meshes.tensors import Array
 from solvers.backend import profiling
-from solvers.distributed.hamiltonian import Hamiltonian
-from solvers.distributed.observables import densities, dipole
-from solvers.distributed.space import Space
+from solvers.backend.agreement import on_first_rank
+from solvers.discretisation import space_of, subdomains_of
+from solvers.distributed.observables import densities_and_dipole
 from solvers.dynamics.clock import Clock
+from solvers.dynamics.multilevel import CoarseLevel
 from solvers.errors import ConvergenceError
 from solvers.local.solver import Demand
-from solvers.model.experiment import Experiment
-from solvers.model.system import System
+from solvers.prepared import Prepared
 from solvers.progress import Progress
-from solvers.schwarz.relaxation import Relaxation
-from solvers.schwarz.settings import SchwarzSettings
+from solvers.resolution.design import coarser_design
+from solvers.schwarz.relaxation import Record, Relaxation
 from solvers.schwarz.stage import Stage
-from solvers.schwarz.subdomains import LocalSetUp, Subdomains
+from solvers.schwarz.subdomains import LocalSetUp
+from solvers.task import Task
 
 PREDICTOR_STEPS = 3
 
@@ -34,6 +35,7 @@ class Sample:
     field: list[float]
     dipole: list[float]
     densities: list[Array]
+    mismatch: float | None
 
 
 @dataclass(eq=False)
@@ -41,7 +43,8 @@ class History:
     state: Array  # at the last sample
     samples: list[Sample] = field(default_factory=list)
     sweeps: list[int] = field(default_factory=list)  # per window
-    slowest_residuals: list[float] = field(default_factory=list)  # sweep by sweep, of the window that took most
+    slowest: Record = field(default_factory=Record)  # the window that took most
+    coarse_sweeps: int = 0
     failure: str = ""
 
     @property
@@ -52,43 +55,45 @@ class History:
 class Propagator:
     """Creating, running and destroying are collective."""
 
-    def __init__(
-        self,
-        space: Space,
-        system: System,
-        experiment: Experiment,
-        clock: Clock,
-        schwarz: SchwarzSettings,
-        energy: float,
-    ) -> None:
-        """`energy` is taken off H while stepping, so that the scheme's error scales with excitation energies."""
-        self._space = space
+    def __init__(self, task: Task, start: Prepared, clock: Clock) -> None:
+        experiment, schwarz = task.experiment, task.schwarz
+        assert experiment
+        self._space = space = start.space
+        self._start = start.state
+        self._norm = sqrt(space.integral(start.state))  # taken out, since the tolerance is for a state of norm one
         self._laser = experiment.laser
         self._clock = clock
-        self._energy = energy
-        self._shifts = clock.scheme.shifts(clock.time_step)
-        self._hamiltonian = Hamiltonian(space, system)
+        # Taken off H while stepping, so that the scheme's error scales with excitation energies.
+        self._energy = 0.0 if experiment.heat else start.energy
+        self._shifts = clock.scheme.shifts(clock.time_step, experiment.heat)
 
         times = np.linspace(0, min(clock.duration, self._laser.end), min(clock.steps, 2**20) + 64)
         demand = Demand(clock.stages_per_window, tuple(np.abs(self._laser.field(times)).max(axis=0)))
-        # A stage's Green's function decays at the rate sqrt(2 z). With overlap its modulus needs hardly more sweeps,
-        # and it keeps the local eigenvectors real, which halves the work of each.
-        robin_parameter = sqrt(2 * abs(self._shifts[0]))
-        shifts = tuple(shift - energy for shift in self._shifts)
-        set_up = LocalSetUp(shifts, robin_parameter, demand, schwarz.matrices, experiment.absorber)
-        self._subdomains = Subdomains(space, system, set_up)
-        self._relaxation = Relaxation(self._hamiltonian, self._subdomains, schwarz)
+        # A stage's Green's function decays at the rate sqrt(2 z). With an element of overlap its modulus needs hardly
+        # more sweeps, and it keeps the local eigenvectors real, which halves the work of each.
+        rate = sqrt(2 * abs(self._shifts[0])) * ((-1j) ** 0.5 if space.modal and not experiment.heat else 1)
+        transmission = schwarz.transmission(rate, real_time=not experiment.heat)
+        shifts = tuple(shift - self._energy for shift in self._shifts)
+        set_up = LocalSetUp(shifts, transmission, demand, schwarz.matrices, experiment.absorber)
+        self._subdomains = subdomains_of(space, task.system, set_up)
+        self._relaxation = Relaxation(self._subdomains, schwarz)
+        self._coarse = None
+        if schwarz.multilevel and clock.window > 1:  # a single step is predicted better from the last ones
+            coarser = on_first_rank(space.comm, lambda: coarser_design(task.system, start.design))
+            coarse = subdomains_of(space_of(coarser, space.comm, space.owners), task.system, set_up)
+            self._coarse = CoarseLevel(space, coarse, schwarz)
 
-    def run(self, start: Array, progress: Progress) -> History:
+    def run(self, progress: Progress) -> History:
         """A failed window ends the history at the sample before it."""
         clock = self._clock
-        history = History(start.astype(complex))
+        history = History(self._start.astype(complex))
         history.samples.append(self._sample(0.0, history.state))
         try:
             for step, state, frame in self._steps(history):
                 if step % clock.steps_per_sample == 0:
                     time = clock.time(step)
-                    history.state = self._relaxation.kicked(state, tuple(-frame)) * np.exp(-1j * self._energy * time)
+                    factor = self._norm * np.exp(-1j * self._energy * time)
+                    history.state = factor * self._relaxation.kicked(state, tuple(-frame))
                     history.samples.append(self._sample(time, history.state))
                 progress.advance(step, f"t = {clock.time(step):.4g}, norm {history.samples[-1].norm:.8f}")
         except ConvergenceError as error:
@@ -99,43 +104,56 @@ class Propagator:
 
     def destroy(self) -> None:
         self._subdomains.destroy()
-        self._hamiltonian.destroy()
+        if self._coarse:
+            self._coarse.destroy()
 
     def _steps(self, history: History) -> Iterator[tuple[int, Array, Array]]:
         """The number of each step, the state after it, and the frame that this state is in."""
         clock, per_step = self._clock, len(self._shifts)
-        state, frame = history.state, np.zeros(self._laser.dimension)
+        state, frame = history.state / self._norm, np.zeros(self._laser.dimension)
         changes: deque[list[Array]] = deque(maxlen=PREDICTOR_STEPS)  # newest first; one array per stage
         for first in range(0, clock.steps, clock.window):
             steps = range(first, min(first + clock.window, clock.steps))
             fields, frames = clock.scheme.fields(self._laser, steps, clock.time_step)
-            stages = [
-                Stage(
-                    shift - self._energy, 2 * shift, 1.0, tuple(mean.tolist()), () if number else tuple(kick.tolist())
-                )
-                for mean, kick in zip(fields, np.diff(frames, axis=0, prepend=[frame]), strict=True)
-                for number, shift in enumerate(self._shifts)
-            ]
+            stages = self._stages(fields, np.diff(frames, axis=0, prepend=[frame]))
             states = [_extrapolated(state, [past[number] for past in changes]) for number in range(len(stages))]
-            residuals = self._relaxation.solve(state, stages, states)
-            history.sweeps.append(len(residuals) - 1)
-            if len(residuals) > len(history.slowest_residuals):
-                history.slowest_residuals = residuals
+            if self._coarse:
+                history.coarse_sweeps += self._coarse.predict(state, stages, states)
+            record = Record()
+            try:
+                self._relaxation.solve(state, stages, states, record)
+            finally:
+                history.slowest = max(history.slowest, record, key=lambda past: past.sweeps)
+            history.sweeps.append(record.sweeps)
 
             if clock.window == 1:
                 changes.appendleft([after - state for after in states])
             state, frame = states[-1], frames[-1]
             yield from zip([step + 1 for step in steps], states[per_step - 1 :: per_step], frames, strict=True)
 
+    def _stages(self, fields: Array, kicks: Array) -> list[Stage]:
+        """The interfaces are watched, at the end of each step, if the window is the whole interval."""
+        weight = self._clock.time_step * (self._clock.window == self._clock.steps)
+        return [
+            Stage(
+                shift - self._energy,
+                2 * shift,
+                1.0,
+                tuple(mean.tolist()),
+                tuple(kick.tolist()) if number == 1 else (),
+                weight if number == len(self._shifts) else 0.0,
+            )
+            for mean, kick in zip(fields, kicks, strict=True)
+            for number, shift in enumerate(self._shifts, start=1)
+        ]
+
     def _sample(self, time: float, state: Array) -> Sample:
         with profiling.timed(profiling.OBSERVABLES):
-            space = self._space
-            density = densities(space, state)
-            energy = space.dot(state, self._hamiltonian.apply(state))
+            space, hamiltonian = self._space, self._subdomains.hamiltonian
+            density, dipole = densities_and_dipole(space, state)
             strength = self._laser.field(np.array([time]))[0].tolist()
-            return Sample(
-                time, space.dot(state, state), energy, strength, dipole(space.decomposition.axes, density), density
-            )
+            mismatch = hamiltonian.mismatch(state / self._norm)
+            return Sample(time, space.integral(state), hamiltonian.energy(state), strength, dipole, density, mismatch)
 
 
 def _extrapolated(state: Array, changes: list[Array]) -> Array:

@@ -28,8 +28,9 @@ class Scheme:
     order: int
     error_constant: float  # the phase error of one step at the energy E is error_constant (E dt)^(order + 1)
 
-    def shifts(self, time_step: float) -> tuple[complex, ...]:
-        return tuple(complex(-1j * root / time_step) for root in self.roots)
+    def shifts(self, time_step: float, heat: bool = False) -> tuple[complex, ...]:
+        """The heat equation, du/dt = -2 H u, has z = a / (2 dt)."""
+        return tuple(complex((0.5 if heat else -1j) * root / time_step) for root in self.roots)
 
     def fields(self, laser: Laser, steps: range, time_step: float) -> tuple[Array, Array]:
         """For each step, the mean field and the frame b, from Gauss's rule of the scheme's order."""

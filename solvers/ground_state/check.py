@@ -2,6 +2,9 @@
 
 SLEPc sees P H P + c (1 - P), where P projects onto the wanted symmetry and c lies above the ground state. The Schwarz
 sweep serves as its preconditioner, which affects its speed and not its answer.
+
+Boxes coupled by traces give a pencil that is not Hermitian. Its mass matrix is the identity, since each box's functions
+are orthonormal. There SLEPc takes the eigenvalue nearest the flow's shift, by shift and invert.
 """
 
 from dataclasses import dataclass
@@ -52,7 +55,7 @@ def check_ground_state(problem: EigenProblem, flow: Flow, progress: Progress) ->
     space, encoding = problem.space, Encoding(complex_data=False)
     start = problem.project(random_start(space), spin=True)
     start /= space.norm(start)
-    ceiling = space.dot(start, problem.hamiltonian.apply(start))
+    ceiling = space.dot(start, problem.hamiltonian.apply(start)) + problem.euler_step.gain.real
     failures: list[ConvergenceError] = []
 
     def operator(state: Array) -> Array:
@@ -61,7 +64,14 @@ def check_ground_state(problem: EigenProblem, flow: Flow, progress: Progress) ->
 
     def precondition(residual: Array) -> Array:
         try:  # an exception must not cross PETSc's frames
-            return residual if failures else problem.project(problem.precondition(residual))
+            if failures:
+                return residual
+            if not space.modal:
+                return problem.project(problem.precondition(residual))
+            allowed = problem.project(residual.copy())
+            return problem.project(problem.precondition(allowed)) + (residual - allowed) / (
+                ceiling + problem.euler_step.shift
+            )
         except ConvergenceError as error:
             failures.append(error)
             return residual
@@ -69,7 +79,9 @@ def check_ground_state(problem: EigenProblem, flow: Flow, progress: Progress) ->
     matrix = Shell(operator, encoding, space.comm).matrix(space.size)
     vector = matrix.createVecRight()
     vector.array_w[:] = start
-    solver = _eigensolver(matrix, Shell(precondition, encoding, space.comm), problem)
+    solver = (_pencil_solver if space.modal else _hermitian_solver)(
+        matrix, Shell(precondition, encoding, space.comm), problem
+    )
     solver.setInitialSpace(vector)
     solver.setMonitor(lambda _solver, iteration, _found, values, errors: _report(progress, iteration, values, errors))
     try:
@@ -80,7 +92,11 @@ def check_ground_state(problem: EigenProblem, flow: Flow, progress: Progress) ->
         if solver.getConverged() < 1:
             raise ConvergenceError(f"SLEPc found no eigenpair in {iterations} iterations")
         energy = float(np.real(solver.getEigenpair(0, vector)))
-        overlap = abs(space.total(np.array([np.vdot(vector.array_r, flow.state)]))[0]) / vector.norm()
+        overlap = (
+            abs(space.total(np.array([np.vdot(vector.array_r, flow.state)]))[0])
+            / vector.norm()
+            / space.norm(flow.state)
+        )
         residual = solver.computeError(0, SLEPc.EPS.ErrorType.ABSOLUTE)
     except PETSc.Error as error:
         if error.ierr < 0:  # an exception in our own Python callback
@@ -91,7 +107,7 @@ def check_ground_state(problem: EigenProblem, flow: Flow, progress: Progress) ->
     return Check(energy, abs(energy - flow.energy), min(float(overlap), 1.0), residual, iterations)
 
 
-def _eigensolver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem) -> SLEPc.EPS:
+def _hermitian_solver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem) -> SLEPc.EPS:
     solver = SLEPc.EPS().create(problem.space.comm)
     solver.setOptionsPrefix(options.CHECK_PREFIX)
     solver.setOperators(matrix)
@@ -112,6 +128,27 @@ def _eigensolver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem) -> SLEP
         preconditioner = transform.getKSP().getPC()
         preconditioner.setType(PETSc.PC.Type.PYTHON)
         preconditioner.setPythonContext(sweep)
+    solver.setFromOptions()
+    return solver
+
+
+def _pencil_solver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem) -> SLEPc.EPS:
+    solver = SLEPc.EPS().create(problem.space.comm)
+    solver.setOptionsPrefix(options.CHECK_PREFIX)
+    solver.setOperators(matrix)
+    solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+    solver.setTarget(-problem.euler_step.shift.real)
+    solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+    solver.setTolerances(1e-11, 500)
+    transform = solver.getST()
+    transform.setType(SLEPc.ST.Type.SINVERT)
+    transform.setMatMode(SLEPc.ST.MatMode.SHELL)
+    inverse = transform.getKSP()
+    inverse.setType(PETSc.KSP.Type.FGMRES)
+    inverse.setGMRESRestart(60)
+    inverse.setTolerances(rtol=1e-12, max_it=2000)
+    inverse.getPC().setType(PETSc.PC.Type.PYTHON)
+    inverse.getPC().setPythonContext(sweep)
     solver.setFromOptions()
     return solver
 

@@ -1,33 +1,52 @@
 """The eigenvalue problem on one mesh: the operator, its symmetry, and its Schwarz preconditioner."""
 
+from math import sqrt
+
 import numpy as np
 
 from meshes.tensors import Array
-from solvers.distributed.hamiltonian import Hamiltonian
+from solvers.discretisation import subdomains_of
 from solvers.distributed.space import Space
 from solvers.distributed.spin import TotalSpin
 from solvers.ground_state.shift import flow_shift
 from solvers.local.solver import Demand
 from solvers.model.system import System
+from solvers.schwarz.settings import SchwarzSettings
 from solvers.schwarz.stage import Stage
-from solvers.schwarz.subdomains import LocalSetUp, Subdomains
+from solvers.schwarz.subdomains import LocalSetUp
+
+Iterate = tuple[Array, float, float, int]  # of a flow: state, energy, residual, sweeps that it took
 
 
 class EigenProblem:
     """All methods are collective."""
 
-    def __init__(self, space: Space, system: System, matrices: str, time_step: float | None, exact: bool) -> None:
+    def __init__(
+        self, space: Space, system: System, schwarz: SchwarzSettings, time_step: float | None, exact: bool
+    ) -> None:
         """`exact` says that sweeps will be repeated until they solve the shifted system."""
         self.space = space
-        self.hamiltonian = Hamiltonian(space, system)
-        self.flow_shift = flow_shift(system, space.decomposition, time_step)
+        self.flow_shift = flow_shift(system, space.quadrature, time_step)
         no_field = (0.0,) * system.dimension
         self.euler_step = Stage(self.flow_shift.shift, 1 / self.flow_shift.time_step, 0.0, no_field)
-        set_up = LocalSetUp(
-            (self.euler_step.shift,), self.flow_shift.robin_parameter, Demand(4 if exact else 0, no_field), matrices
-        )
-        self.subdomains = Subdomains(space, system, set_up)
+        self.transmission = schwarz.transmission(self.flow_shift.robin_parameter, real_time=False)
+        demand = Demand(4 if exact else 0, no_field)
+        set_up = LocalSetUp((self.euler_step.shift,), self.transmission, demand, schwarz.matrices)
+        self.subdomains = subdomains_of(space, system, set_up)
+        self.hamiltonian = self.subdomains.hamiltonian
         self._spin = TotalSpin(space) if system.multiplicity else None
+
+    def normalised(self, state: Array) -> Array:
+        """With the wanted symmetry and the norm one; may change `state`."""
+        state = self.project(state)
+        state /= sqrt(self.space.integral(state))
+        return state
+
+    def measure(self, state: Array, image: Array) -> tuple[float, Array, float]:
+        """The energy of a normalised state, its residual and the residual's norm, given image = H state."""
+        energy = self.space.dot(self.space.shared(state), image)
+        residual = image - energy * state
+        return energy, residual, self.space.norm(residual)
 
     def precondition(self, residual: Array) -> Array:
         """One sweep, from zero, on (H + shift) w = residual."""
@@ -47,8 +66,7 @@ class EigenProblem:
         return state
 
     def spin_squared(self, state: Array) -> float | None:
-        return self.space.dot(state, self._spin.squared(state)) if self._spin else None
+        return self.space.dot(self.space.shared(state), self._spin.squared(state)) if self._spin else None
 
     def destroy(self) -> None:
         self.subdomains.destroy()
-        self.hamiltonian.destroy()

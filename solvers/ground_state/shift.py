@@ -4,13 +4,14 @@ Implicit Euler, (H - floor + 1 / dt) w = u / dt, converges to the eigenvalue nea
 ground state's for every dt only if `floor` lies below the spectrum, so it is a bound and not an estimate.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod, sqrt
 
 import numpy as np
 from scipy.linalg import eigvals_banded
 
-from meshes.decomposition import Decomposition
+from meshes.axis import Axis
 from meshes.tensors import other_axes
 from solvers.model.system import System
 
@@ -28,12 +29,12 @@ class FlowShift:
         return 1 / self.time_step - self.floor
 
 
-def flow_shift(system: System, decomposition: Decomposition, time_step: float | None) -> FlowShift:
+def flow_shift(system: System, axes: Sequence[Axis], time_step: float | None) -> FlowShift:
     """Splits the one-body potential into terms v_k(x_k) whose sum lies below it, and takes each one's lowest level.
 
     Pauli's principle is left out, because overlapping boxes also hold functions that break it.
     """
-    nodes = [axis.nodes for axis in decomposition.axes]
+    nodes = [axis.nodes for axis in axes]
     minima = [np.full(len(x), np.inf) for x in nodes]
     rows = max(SLAB // prod(len(x) for x in nodes[1:]), 1)
     for first in range(0, len(nodes[0]), rows):
@@ -44,7 +45,7 @@ def flow_shift(system: System, decomposition: Decomposition, time_step: float | 
             minima[k][place] = np.minimum(minima[k][place], rest.min(other_axes(rest, k)))
 
     floor = zero_point = walls = 0.0
-    for axis, minimum in zip(decomposition.axes, minima, strict=True):
+    for axis, minimum in zip(axes, minima, strict=True):
         potential = minimum / system.dimension + (system.spring + system.pair_spring) / 2 * axis.nodes**2
         bands = axis.kinetic_bands()
         bands[0] += potential

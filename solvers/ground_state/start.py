@@ -1,6 +1,6 @@
 """Starting states."""
 
-from itertools import permutations, product
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -13,6 +13,7 @@ from solvers.distributed.space import Space
 from solvers.resolution.mean_field import Profile
 
 MIXING = 0.05
+TRACE = 1e-3
 
 
 def determinant_start(space: Space, profiles: list[Profile]) -> Array:
@@ -23,9 +24,9 @@ def determinant_start(space: Space, profiles: list[Profile]) -> Array:
     mixed a little with higher ones, in the same way for every cut and rank count.
     """
     decomposition = space.decomposition
-    dimension, sizes = decomposition.dimension, decomposition.symmetry.block_sizes
-    count = min(max(sizes) + 1, *[axis.size for axis in decomposition.axes])
-    factors = [_polynomials(axis, profile, count) for axis, profile in zip(decomposition.axes, profiles, strict=True)]
+    dimension, sizes = decomposition.dimension, decomposition.pauli.block_sizes
+    count = min(max(sizes) + 1, *[axis.size for axis in space.quadrature])
+    factors = [_polynomials(axis, profile, count) for axis, profile in zip(space.quadrature, profiles, strict=True)]
     generator = np.random.default_rng(0)
     orbitals = []
     for powers in sorted(product(range(count), repeat=dimension), key=sum)[: max(sizes)]:
@@ -34,27 +35,27 @@ def determinant_start(space: Space, profiles: list[Profile]) -> Array:
         orbitals.append(coefficients)
 
     def orbital(number: int, site: Site) -> Array:
-        cells = decomposition.cells([site])
-        return apply_kronecker(
-            [f[cell.owned] for f, cell in zip(factors, cells, strict=True)], orbitals[number]
-        ).ravel()
+        return apply_kronecker(space.restrict(site, factors), orbitals[number]).ravel()
 
     def on_box(box: Box) -> Array:
         determinants = [
             _determinant([[orbital(number, box[electron]) for number in range(len(block))] for electron in block])
-            for block in decomposition.symmetry.blocks
+            for block in decomposition.pauli.blocks
         ]
-        return space.orbit_scale(box) * prod(np.ix_(*determinants)).reshape(decomposition.shape(box))  # type: ignore
+        return space.orbit_scale(box) * prod(np.ix_(*determinants)).reshape(space.shape(box))  # type: ignore
 
     return space.tabulate(on_box)
 
 
+def guided_start(space: Space, guess: Array, default: Array) -> Array:
+    """A user's guess with a trace of the default start, since its own symmetry might exclude the ground state."""
+    guess, default = guess / space.norm(guess), default / space.norm(default)
+    return guess + np.copysign(TRACE, space.dot(guess, default)) * default
+
+
 def random_start(space: Space) -> Array:
     """Noise that knows nothing of the system, and is the same for every rank count."""
-    decomposition = space.decomposition
-    noise = space.tabulate(
-        lambda box: np.random.default_rng([1, *cell_indices(box)]).standard_normal(decomposition.shape(box))
-    )
+    noise = space.tabulate(lambda box: np.random.default_rng([1, *cell_indices(box)]).standard_normal(space.shape(box)))
     return space.symmetrise(noise)
 
 
@@ -67,9 +68,7 @@ def _polynomials(axis: Axis, profile: Profile, count: int) -> Array:
 
 def _determinant(values: list[list[Array]]) -> Array:
     """det values[electron][orbital] on the product of the electrons' nodes, flattened."""
-    antisymmetric = Symmetry((len(values),))
     total = np.zeros([len(row[0]) for row in values])
-    for order in permutations(range(len(values))):
-        sign = antisymmetric.locate(tuple((number,) for number in order))[1].sign
-        total += sign * prod(np.ix_(*[row[number] for row, number in zip(values, order, strict=True)]))
+    for order in Symmetry((len(values),)).members():
+        total += order.sign * prod(np.ix_(*[row[number] for row, number in zip(values, order.electrons, strict=True)]))
     return total.ravel()

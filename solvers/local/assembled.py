@@ -24,7 +24,7 @@ class AssembledMatrix:
         self._drift = BANDED_DRIFT if problem.potential.ndim == 1 else DRIFT
         self._factored_field: Vector | None = None
         # Times i, a real-time operator has a positive definite real part, so LU needs no pivoting.
-        self.rotation: complex = 1j if encoding.complex_data else 1
+        self.rotation: complex = 1j if shift.imag < 0 else 1
 
         shape = problem.potential.shape
         kinetic = sum(
@@ -36,9 +36,8 @@ class AssembledMatrix:
         operator.sort_indices()
         self._kinetic_diagonal = operator.diagonal()
 
-        # Each value becomes a block: 1 x 1, or [[re, -im], [im, re]] for complex data on real scalars.
         width = encoding.scalars(1)
-        blocks = sparse.bsr_matrix((self._as_blocks(operator.data), operator.indices, operator.indptr))
+        blocks = sparse.bsr_matrix((encoding.blocks(operator.data), operator.indices, operator.indptr))
         stored = blocks.tocsr()
         rows = np.repeat(np.arange(stored.shape[0]), np.diff(stored.indptr))
         self._diagonal_places = np.flatnonzero(rows // width == stored.indices // width)
@@ -51,7 +50,7 @@ class AssembledMatrix:
 
     def set_field(self, field: Vector, preconditioner: PETSc.PC) -> None:
         diagonal = self._kinetic_diagonal + self.rotation * self._problem.diagonal(field, self._shift).ravel()
-        self._csr[2][self._diagonal_places] = self._as_blocks(diagonal).ravel()
+        self._csr[2][self._diagonal_places] = self._encoding.blocks(diagonal).ravel()
         self.matrix.setValuesCSR(*self._csr)
         self.matrix.assemble()
 
@@ -65,8 +64,3 @@ class AssembledMatrix:
 
     def inexactness(self, strongest_field: Vector) -> float:
         return self._drift if any(strongest_field) else 0.0
-
-    def _as_blocks(self, values: np.ndarray) -> np.ndarray:
-        if self._encoding.interleaved:
-            return np.stack([values.real, -values.imag, values.imag, values.real], axis=1).reshape(-1, 2, 2)
-        return values.astype(PETSc.ScalarType).reshape(-1, 1, 1)

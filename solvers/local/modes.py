@@ -7,6 +7,7 @@ import numpy as np
 
 from meshes.cells import Cell
 from meshes.tensors import Array, apply_kronecker
+from meshes.transmission import Transmission
 from solvers.model.system import System
 
 
@@ -17,18 +18,29 @@ class Modes:
     potential: Array
     levels: Array
     vectors: Array
+    inverse: Array  # of `vectors`
+
+    @classmethod
+    def of(cls, matrix: Array, potential: Array) -> "Modes":
+        """`matrix` is symmetric, and holds the potential already. A complex mu or an absorber makes it complex."""
+        if matrix.dtype.kind != "c":
+            levels, vectors = np.linalg.eigh(matrix)
+            return cls(potential, levels, vectors, vectors.T)
+        levels, vectors = np.linalg.eig(matrix)
+        order = np.argsort(levels.real)
+        return cls(potential, levels[order], vectors[:, order], np.linalg.inv(vectors[:, order]))
 
     @property
     def weights(self) -> Array:
         """The probability of each node in the lowest mode."""
-        return self.vectors[:, 0] ** 2
+        return np.abs(self.vectors[:, 0]) ** 2
 
 
 @dataclass(frozen=True, eq=False)
 class SiteOperator:
     system: System
     cells: tuple[Cell, ...]  # one per direction
-    robin_parameter: float
+    transmission: Transmission
 
     @cached_property
     def nodes(self) -> list[Array]:
@@ -36,7 +48,7 @@ class SiteOperator:
 
     @cached_property
     def kinetic(self) -> list[Array]:
-        return [cell.robin_kinetic(self.robin_parameter) for cell in self.cells]
+        return [cell.local_kinetic(self.transmission) for cell in self.cells]
 
     @cached_property
     def modes(self) -> list[Modes]:
@@ -48,6 +60,6 @@ class SiteOperator:
             for direction, kinetic in enumerate(self.kinetic):
                 averages = [np.eye(len(w)) if k == direction else w[None, :] for k, w in enumerate(weights)]
                 averaged = apply_kronecker(averages, potential).ravel()
-                modes.append(Modes(averaged, *np.linalg.eigh(kinetic + np.diag(averaged))))
+                modes.append(Modes.of(kinetic + np.diag(averaged), averaged))
             weights = [mode.weights for mode in modes]
         return modes

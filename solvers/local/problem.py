@@ -1,14 +1,16 @@
-"""The operator of one overlapping box: sum_k T_k + V + E . X + shift, with Robin conditions inside each T_k."""
+"""The operator of one overlapping box: sum_k T_k + V + E . X + shift, with the transmission condition in each T_k."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from meshes.tensors import Array, outer_sum
+from solvers.backend.scalars import Encoding
 from solvers.local.modes import SiteOperator
 
 Vector = tuple[float, ...]  # one component per direction of space
@@ -47,6 +49,8 @@ class LocalMatrix(Protocol):
 
     matrix: PETSc.Mat
     rotation: complex
+
+    def __init__(self, problem: Any, shift: complex, encoding: Encoding, comm: MPI.Comm) -> None: ...
 
     def configure(self, preconditioner: PETSc.PC) -> None:
         """Sets the form's own preconditioner."""

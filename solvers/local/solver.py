@@ -10,8 +10,7 @@ from meshes.tensors import Array
 from solvers.backend import options, profiling
 from solvers.backend.scalars import Encoding
 from solvers.errors import InputError
-from solvers.local.problem import LocalMatrix, LocalProblem, Vector
-from solvers.local.tensor import TensorMatrix
+from solvers.local.problem import LocalMatrix, Vector
 
 REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIVERGED")}
 MATRIX_FREE_PRECONDITIONERS = ("none", "python")
@@ -30,7 +29,7 @@ class Demand:
     strongest_field: Vector
 
 
-def choose_form(wanted: str, coordinates: int) -> str:
+def choose_form(wanted: str, faster: str) -> str:
     """Resolves the form "auto" to "tensor" or "assembled"."""
     preconditioner = PETSc.Options(options.SUBDOMAIN_PREFIX).getString("pc_type", "python")
     needs_entries = preconditioner not in MATRIX_FREE_PRECONDITIONERS
@@ -38,7 +37,7 @@ def choose_form(wanted: str, coordinates: int) -> str:
         raise InputError("schwarz.matrices", f'-sub_pc_type {preconditioner} needs "assembled" or "auto", not "tensor"')
     if wanted != "auto":
         return wanted
-    return "assembled" if needs_entries or coordinates == 1 else "tensor"  # a banded LU has no fill-in
+    return "assembled" if needs_entries else faster
 
 
 def check_options() -> None:
@@ -47,19 +46,22 @@ def check_options() -> None:
 
 
 class LocalSolver:
-    def __init__(self, problem: LocalProblem, shift: complex, form: str, demand: Demand, comm: MPI.Comm) -> None:
+    def __init__(
+        self,
+        form: type[LocalMatrix],
+        problem: object,
+        shift: complex,
+        demand: Demand,
+        comm: MPI.Comm,
+        prefix: str = options.SUBDOMAIN_PREFIX,
+    ) -> None:
+        """`problem` is of the kind that `form` takes. A shift of type complex means complex data."""
         self._encoding = Encoding(complex_data=isinstance(shift, complex))
-        self._form: LocalMatrix
-        if form == "tensor":
-            self._form = TensorMatrix(problem, shift, self._encoding, comm)
-        else:
-            from solvers.local.assembled import AssembledMatrix  # SciPy's sparse package is slow to import
-
-            self._form = AssembledMatrix(problem, shift, self._encoding, comm)
+        self._form = form(problem, shift, self._encoding, comm)
         self._field: Vector | None = None
 
         self.ksp = PETSc.KSP().create(comm)
-        self.ksp.setOptionsPrefix(options.SUBDOMAIN_PREFIX)
+        self.ksp.setOptionsPrefix(prefix)
         self.ksp.setOperators(self._form.matrix)
         self._preconditioner = self.ksp.getPC()
         self._form.configure(self._preconditioner)
@@ -73,7 +75,7 @@ class LocalSolver:
         self.ksp.setFromOptions()
 
         # Each solve lends its own arrays to these vectors, so this one is never touched.
-        unused = np.empty(self._encoding.scalars(problem.potential.size), PETSc.ScalarType)
+        unused = np.empty(self._form.matrix.getLocalSize()[0], PETSc.ScalarType)
         self._load, self._solution = (PETSc.Vec().createWithArray(unused, comm=comm) for _ in range(2))
 
     def solve(self, load: Array, field: Vector) -> Array:

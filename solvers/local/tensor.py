@@ -24,6 +24,7 @@ class TensorMatrix:
         self._problem = problem
         self._shift = shift
         self._modes = [modes for site in problem.sites for modes in site.modes]
+        self._real_modes = all(modes.vectors.dtype.kind != "c" for modes in self._modes)
         self._centres = [float(x[0] + x[-1]) / 2 for x in problem.nodes]
         self._offsets = [x - centre for x, centre in zip(problem.nodes, self._centres, strict=True)]
 
@@ -51,7 +52,11 @@ class TensorMatrix:
 
         lowest = self._lowest + at_centre
         if isinstance(self._shift, complex):
-            self._inverse_levels = np.stack([levels, np.full_like(levels, -offset.imag)]) / (levels**2 + offset.imag**2)
+            if self._real_modes:
+                self._inverse_levels = np.stack([levels, np.full_like(levels, -offset.imag)])
+                self._inverse_levels /= levels**2 + offset.imag**2
+            else:
+                self._inverse_levels = 1 / (levels + 1j * offset.imag)
             first, *others = per_coordinate(field, self._offsets)
             self._scaling = lowest / (self._rest + outer_sum([first + lowest, *others]))
         else:  # s is small here: where the potential in S exceeds it, that sets the scale, and R < 0 must not cancel it
@@ -61,7 +66,7 @@ class TensorMatrix:
 
     def inexactness(self, strongest_field: Vector) -> float:
         rest = np.abs(self._rest).max() + largest_change(strongest_field, self._offsets)
-        return float(rest / abs(self._lowest.imag or self._lowest))
+        return float(rest / abs(self._lowest.imag if self._shift.imag < 0 else self._lowest))
 
     def _multiply(self, values: Array) -> Array:
         if self._diagonal is None:
@@ -73,6 +78,9 @@ class TensorMatrix:
         return result.ravel()
 
     def _invert(self, values: Array) -> Array:
+        if not self._real_modes:
+            block = apply_kronecker([modes.inverse for modes in self._modes], values * self._scaling.ravel())
+            return apply_kronecker([modes.vectors for modes in self._modes], block * self._inverse_levels).ravel()
         # Each product moves one axis to the other end. The real and imaginary parts of complex values ride along as
         # one more axis, which is the last at the nodes and the first among the modes, so all products are real.
         block = (values * self._scaling.ravel()).view(float)

@@ -1,10 +1,11 @@
 """The imaginary potential that takes up what leaves the system."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshes.tensors import Array
+from meshes.tensors import Array, outer_sum
 
 
 @dataclass(frozen=True)
@@ -17,3 +18,7 @@ class Absorber:
     def rate(self, nodes: Array, extent: float) -> Array:
         depth = np.maximum(np.abs(nodes) - extent + self.width, 0.0)
         return self.strength * np.sin(np.pi * depth / (2 * self.width)) ** 2
+
+    def term(self, nodes: Sequence[Array], extent: float) -> Array:
+        """Its part of the potential, on the product of the nodes."""
+        return -1j * outer_sum([self.rate(x, extent) for x in nodes])

@@ -11,3 +11,4 @@ class Experiment:
     laser: Laser
     duration: float
     absorber: Absorber | None = None
+    heat: bool = False  # du/dt = -2 H u in place of Schrödinger's equation

@@ -7,6 +7,8 @@ import numpy as np
 
 from meshes.tensors import Array
 
+GAUSSIAN_TAIL = 5.0  # widths from the peak to where the pulse counts as over
+
 
 @dataclass(frozen=True)
 class Sin2Pulse:
@@ -33,11 +35,38 @@ class Sin2Pulse:
 
 
 @dataclass(frozen=True)
+class GaussianPulse:
+    """E(t) = amplitude exp(-(t - peak_time)^2 / (2 width^2)) sin(frequency t + phase)."""
+
+    amplitude: float
+    frequency: float
+    width: float
+    peak_time: float
+    phase: float
+    polarization: tuple[float, ...]
+
+    @property
+    def end(self) -> float:
+        return self.peak_time + GAUSSIAN_TAIL * self.width
+
+    @property
+    def highest_frequency(self) -> float:
+        return self.frequency + 1 / self.width
+
+    def field(self, times: Array) -> Array:
+        envelope = np.exp(-(((times - self.peak_time) / self.width) ** 2) / 2)
+        return np.outer(self.amplitude * envelope * np.sin(self.frequency * times + self.phase), self.polarization)
+
+
+Pulse = Sin2Pulse | GaussianPulse
+
+
+@dataclass(frozen=True)
 class Laser:
     """The sum of any number of pulses."""
 
-    dimension: int
-    pulses: tuple[Sin2Pulse, ...] = ()
+    dimension: int  # of the field: d, or dN where each electron feels its own
+    pulses: tuple[Pulse, ...] = ()
 
     @property
     def end(self) -> float:

@@ -68,6 +68,14 @@ class System:
         for group in groups:
             total += self.one_body(nodes[group]).reshape(np.broadcast_shapes(*[x.shape for x in grid[group]]))
         for first, second in combinations(groups, 2):
-            squares = [(x - y) ** 2 for x, y in zip(grid[first], grid[second], strict=True)]
-            total += self.repulsion.pair(sum(squares[1:], squares[0]))
+            total += self._repulsion_between(grid[first], grid[second])
         return total
+
+    def pair(self, nodes: Sequence[Array]) -> Array:
+        """w on the product of two electrons' nodes."""
+        grid = np.ix_(*nodes)
+        return self._repulsion_between(grid[: self.dimension], grid[self.dimension :])
+
+    def _repulsion_between(self, first: Sequence[Array], second: Sequence[Array]) -> Array:
+        squares = [(x - y) ** 2 for x, y in zip(first, second, strict=True)]
+        return self.repulsion.pair(sum(squares[1:], squares[0]))

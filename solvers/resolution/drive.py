@@ -5,6 +5,7 @@ from math import ceil, hypot, pi, sqrt
 
 import numpy as np
 
+from solvers.dynamics.schemes import Scheme
 from solvers.model.experiment import Experiment
 from solvers.model.system import System
 from solvers.resolution.mean_field import Profile
@@ -39,11 +40,17 @@ class Drive:
 
 
 def default_time_step(
-    system: System, experiment: Experiment, profiles: list[Profile], order: int, error_constant: float, accuracy: float
+    system: System,
+    experiment: Experiment,
+    profiles: list[Profile],
+    scheme: Scheme,
+    accuracy: float,
+    spread: float = 0.0,
 ) -> float:
     """A step for a scheme whose phase error per unit time is error_constant E (E dt)^order at the energy E.
 
     An energy error `accuracy` goes with an error sqrt(accuracy) of the state, and the dynamics aim for that too.
+    `spread` is the standard deviation of the energy in the starting state.
     """
     drive = Drive.of(system, experiment)
     energy = max(max(drive.level(profile) - profile.levels[-1], profile.gap) for profile in profiles)
@@ -55,5 +62,11 @@ def default_time_step(
     if system.spring > 0:  # all electrons swing together, and none escapes
         energy = max(energy, system.electrons * drive.speed**2 + 2 * sqrt(system.spring))
         share = 1 / 10
+    if spread:
+        energy, share = hypot(energy, 4 * spread), 1 / 10
     phase = max(energy * experiment.duration, 300.0)
-    return (sqrt(accuracy) / (share * phase * error_constant)) ** (1 / order) / energy
+    return (
+        (sqrt(accuracy) / (share * phase * scheme.error_constant)) ** (1 / scheme.order)
+        / energy
+        / (1 + experiment.heat)
+    )

@@ -12,6 +12,8 @@ from solvers.model.system import System
 from solvers.resolution.drive import Drive
 from solvers.resolution.mean_field import Profile
 
+SHRINKAGE = 0.8  # of all element sizes, per level of refinement
+
 
 def element_sizes(
     system: System, profile: Profile, direction: int, drive: Drive | None, degree: int, accuracy: float
@@ -52,6 +54,16 @@ def element_sizes(
         demand = system.electrons * meeting / (softening * accuracy)
         sizes = np.minimum(sizes, _singularity_size(np.zeros_like(points), softening, degree, demand))
     return sizes
+
+
+def excited_size(system: System, profiles: list[Profile], energy: float, degree: int, accuracy: float) -> float:
+    """One size for the whole axis, for a state that reaches the total `energy` and may go anywhere."""
+    lowest = system.electrons * system.dimension * min(profile.potential.min() for profile in profiles)
+    demand = np.array(10 / sqrt(accuracy))
+    size = _wave_size(np.sqrt(2 * max(energy - lowest, 1e-12)), degree, demand)
+    if system.electrons > 1 and np.isfinite(softening := system.repulsion.smoothness):
+        size = min(size, _singularity_size(np.zeros(()), softening, degree, demand / softening))
+    return float(size)
 
 
 def _wave_size(wavenumber: Array, degree: int, demand: Array) -> Array:

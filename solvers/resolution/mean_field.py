@@ -36,6 +36,11 @@ class Profile:
     def spread(self) -> float:
         return self._mean((self.points - self.centre) ** 2) ** 0.5
 
+    def quantiles(self, count: int) -> Array:
+        """Points that each stand for an equal part of the density."""
+        mass = self.density * np.gradient(self.points)
+        return np.interp((np.arange(count) + 0.5) / count, (np.cumsum(mass) - mass / 2) / mass.sum(), self.points)
+
     def _mean(self, values: Array) -> float:
         return float(np.average(values, weights=self.density * np.gradient(self.points)))
 

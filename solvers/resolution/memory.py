@@ -1,28 +1,36 @@
 """A refusal, before anything is allocated, of runs that are clearly too large."""
 
+from itertools import combinations
 from math import prod
 
-from meshes.decomposition import Decomposition
 from solvers.errors import InputError
+from solvers.resolution.design import Design
 
 MOST_BOXES = 200_000  # stored ones; every rank lists them all
+LARGEST_DENSE_BOX = 400  # products of local functions up to which a box has a dense matrix by default
 
 
-def check_size(decomposition: Decomposition, stages_per_window: int, available_bytes: float) -> None:
+def check_size(design: Design, stages_per_window: int, matrices: str, available_bytes: float) -> None:
     """`stages_per_window` is 0 for the ground state. The estimate errs on the low side."""
-    symmetry = decomposition.symmetry
+    decomposition, symmetry = design.decomposition, design.decomposition.symmetry
     if decomposition.box_count > MOST_BOXES * symmetry.order:
         raise InputError(
             "domain.cells",
             f"{decomposition.cells_per_axis} cells along each of {decomposition.coordinate_count} coordinates "
             f"make more than {MOST_BOXES} boxes; use fewer cells, a smaller domain.extent or a looser accuracy",
         )
-    if 16 * max(axis.size / decomposition.cells_per_axis for axis in decomposition.axes) ** 2 > available_bytes / 8:
+    if (
+        not design.cuts
+        and 16 * max(axis.size / decomposition.cells_per_axis for axis in decomposition.axes) ** 2 > available_bytes / 8
+    ):
         raise InputError("domain.cells", "the cells are too wide for their dense matrices; use more of them")
 
-    unknowns = decomposition.stored_unknowns
-    extended = sum(prod(decomposition.extended_shape(box)) for box in decomposition.stored_boxes)
-    base = 96 * unknowns + 40 * extended if not stages_per_window else 200 * unknowns + 100 * extended
+    if design.cuts:
+        unknowns, base = _modal_size(design, matrices)
+    else:
+        unknowns = decomposition.stored_unknowns
+        extended = sum(prod(decomposition.extended_shape(box)) for box in decomposition.stored_boxes)
+        base = 96 * unknowns + 40 * extended if not stages_per_window else 200 * unknowns + 100 * extended
     for needed, key, advice in (
         (base, "accuracy", "ask for less, or use a smaller domain.extent or more machines"),
         (base + 32 * stages_per_window * unknowns, "schwarz.window", "use a shorter window"),
@@ -33,3 +41,17 @@ def check_size(decomposition: Decomposition, stages_per_window: int, available_b
                 f"{unknowns:.2g} unknowns need at least {needed / 2**30:.3g} GiB here, "
                 f"and the job has {available_bytes / 2**30:.3g} GiB; {advice}",
             )
+
+
+def _modal_size(design: Design, matrices: str) -> tuple[int, int]:
+    """The products of local functions, and the bytes for them, their matrices, the pair term and the output."""
+    decomposition = design.decomposition
+    sizes, tables = [], {}
+    for box in decomposition.stored_boxes:
+        bases = [[design.cuts[direction][index] for direction, index in enumerate(site)] for site in box]
+        sizes.append(prod(basis.size for site in bases for basis in site))
+        for first, second in combinations(range(len(box)), 2):
+            tables[box[first], box[second]] = prod(basis.gauss_points for basis in bases[first] + bases[second])
+    dense = matrices == "assembled" or (matrices == "auto" and max(sizes) <= LARGEST_DENSE_BOX)
+    entries = 3 * dense * sum(size**2 for size in sizes) + sum(tables.values()) + decomposition.stored_unknowns
+    return sum(sizes), 400 * sum(sizes) + 8 * entries

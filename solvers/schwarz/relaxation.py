@@ -1,54 +1,76 @@
-"""The Schwarz loop: one for real and imaginary time, and for windows of any length."""
+"""The Schwarz loop: one for all bases, for real and imaginary time, and for windows of any length."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from meshes.tensors import Array, outer_sum
-from solvers.distributed.hamiltonian import Hamiltonian
 from solvers.errors import ConvergenceError
 from solvers.local.problem import Vector, per_coordinate
+from solvers.schwarz.anderson import Anderson
 from solvers.schwarz.settings import SchwarzSettings
 from solvers.schwarz.stage import Stage
-from solvers.schwarz.subdomains import Subdomains, absorption, kick_phase
+from solvers.schwarz.subdomains import Subdomains, kick_phase
+
+DIVERGED = 1e50
+
+
+@dataclass
+class Record:
+    """The course of one Schwarz iteration."""
+
+    residuals: list[float] = field(default_factory=list)  # of the equations, before the first sweep and after each
+    changes: list[float] = field(default_factory=list)  # on the interfaces, by each sweep; empty if not measured
+    mismatches: list[float] = field(default_factory=list)  # between neighbours, after each sweep
+
+    @property
+    def sweeps(self) -> int:
+        return max(len(self.residuals) - 1, len(self.changes))
 
 
 class Relaxation:
-    def __init__(self, hamiltonian: Hamiltonian, subdomains: Subdomains, settings: SchwarzSettings) -> None:
-        self._hamiltonian = hamiltonian
+    """All methods are collective."""
+
+    def __init__(self, subdomains: Subdomains, settings: SchwarzSettings) -> None:
         self._subdomains = subdomains
+        self._hamiltonian = subdomains.hamiltonian
         self._settings = settings
-        self._space = space = hamiltonian.space
-        self._nodes = {box: space.decomposition.nodes(box) for box in space.boxes}
-        self._static = hamiltonian.potential
-        if subdomains.absorber:
-            losses = space.tabulate(lambda box: absorption(space, subdomains.absorber, self._nodes[box]), complex)
-            self._static = self._static + losses
-        self._last_diagonal: tuple[Vector, Array] = ((), self._static)
-        self._last_phase: tuple[Vector, Array] = ((), self._static)
+        self._space = space = subdomains.space
+        self._nodes = {box: space.nodes(box) for box in space.boxes}
+        self._last_diagonal: tuple[Vector, Array] = ((), self._hamiltonian.diagonal)
+        self._last_phase: tuple[Vector, Array] = ((), self._hamiltonian.diagonal)
 
-    def solve(self, start: Array, stages: Sequence[Stage], states: Sequence[Array]) -> list[float]:
-        """Improves `states`, the guesses of the state after each stage, in place. Collective.
+    def solve(self, start: Array, stages: Sequence[Stage], states: Sequence[Array], record: Record) -> None:
+        """Improves `states`, the guesses of the state after each stage, in place.
 
-        Returns the residual before the first sweep and after each one. There is always one sweep, so that the errors
-        of an extrapolated guess cannot pile up from window to window.
+        It ends when the residual, and the change if it is measured, are below the tolerance. There is always one
+        sweep, so that the errors of an extrapolated guess cannot pile up from window to window.
         """
-        history: list[float] = []
+        settings = self._settings
+        anderson = Anderson(self._space) if settings.anderson else None
         while True:
-            residuals = [self._residual(*step) for step in zip(stages, [start, *states], states, strict=False)]
-            norms = np.sqrt(self._space.total(np.array([np.vdot(part, part).real for part in residuals])))
-            history.append(float(np.max(norms / np.abs([stage.gain for stage in stages]))))
-            sweeps = len(history) - 1
-            if sweeps and history[-1] <= self._settings.tolerance:
-                return history
-            if sweeps >= self._settings.max_sweeps or not history[-1] < 1e50:
-                raise ConvergenceError(
-                    f"the Schwarz iteration left a residual of {history[-1]:.1e} after {sweeps} sweeps, "
-                    f"above schwarz.tolerance = {self._settings.tolerance:g}"
-                )
-            self._subdomains.correct(stages, residuals, states)
+            residuals = self._residuals(start, stages, states)
+            record.residuals.append(self._largest(residuals, stages))
+            left = max([record.residuals[-1], *record.changes[-1:]])
+            if record.sweeps and left <= settings.tolerance:
+                return
+            if record.sweeps >= settings.max_sweeps or not left < DIVERGED:
+                raise unconverged(left, record.sweeps, settings)
+            before = np.array(states) if anderson else None
+            change, mismatch = self._subdomains.correct(stages, residuals, states)
+            if stages[-1].weight:
+                record.changes.append(change)
+                record.mismatches.append(mismatch)
+            if anderson and before is not None:
+                anderson.mix(before, states)
             for state in states:  # sweeps do not damp rounding errors of the wrong symmetry
                 self._space.symmetrise(state)
+
+    def sweep(self, start: Array, stages: Sequence[Stage], states: Sequence[Array]) -> tuple[float, float, float]:
+        """One sweep of that loop; returns the residual before it, its change, and the mismatch after it."""
+        residuals = self._residuals(start, stages, states)
+        return self._largest(residuals, stages), *self._subdomains.correct(stages, residuals, states)
 
     def kicked(self, state: Array, kick: Vector) -> Array:
         """exp(i kick . X) state."""
@@ -57,6 +79,13 @@ class Relaxation:
         if kick != self._last_phase[0]:
             self._last_phase = kick, self._space.tabulate(lambda box: kick_phase(kick, self._nodes[box]), complex)
         return self._last_phase[1] * state
+
+    def _largest(self, residuals: Sequence[Array], stages: Sequence[Stage]) -> float:
+        norms = np.sqrt(self._space.total(np.array([np.vdot(part, part).real for part in residuals])))
+        return float(np.max(norms / np.abs([stage.gain for stage in stages])))
+
+    def _residuals(self, start: Array, stages: Sequence[Stage], states: Sequence[Array]) -> list[Array]:
+        return [self._residual(*step) for step in zip(stages, [start, *states], states, strict=False)]
 
     def _residual(self, stage: Stage, before: Array, after: Array) -> Array:
         before = self.kicked(before, stage.kick)
@@ -67,8 +96,15 @@ class Relaxation:
 
     def _diagonal(self, field: Vector) -> Array:
         if not any(field):
-            return self._static
+            return self._hamiltonian.diagonal
         if field != self._last_diagonal[0]:
             coupling = self._space.tabulate(lambda box: outer_sum(per_coordinate(field, self._nodes[box])))
-            self._last_diagonal = field, self._static + coupling
+            self._last_diagonal = field, self._hamiltonian.diagonal + coupling
         return self._last_diagonal[1]
+
+
+def unconverged(residual: float, sweeps: int, settings: SchwarzSettings) -> ConvergenceError:
+    return ConvergenceError(
+        f"the Schwarz iteration left a residual of {residual:.1e} after {sweeps} sweeps, "
+        f"above schwarz.tolerance = {settings.tolerance:g}"
+    )

@@ -2,9 +2,25 @@
 
 from dataclasses import dataclass
 
+from meshes.transmission import Transmission
+
 
 @dataclass(frozen=True)
 class SchwarzSettings:
     tolerance: float = 1e-8  # of each stage's residual, relative to its right-hand side for a state of norm one
     max_sweeps: int = 200  # per window
     matrices: str = "auto"  # or "tensor", "assembled"
+    condition: str = "robin"  # or "dirichlet", "ventcell"
+    robin_parameter: complex | None = None
+    averaged: bool = False  # at cross zones
+    anderson: bool = False
+    multilevel: bool = False
+
+    def plain(self) -> "SchwarzSettings":
+        """With the default transmission, for a solve that only serves as a yardstick."""
+        return SchwarzSettings(self.tolerance, self.max_sweeps, self.matrices)
+
+    def transmission(self, chosen: complex, real_time: bool) -> Transmission:
+        """`chosen` serves where no mu is given. Outside real time a complex mu enters by its modulus."""
+        mu = self.robin_parameter or chosen
+        return Transmission(self.condition, mu if real_time and mu.imag else float(abs(mu)), self.averaged)

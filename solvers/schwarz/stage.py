@@ -11,7 +11,7 @@ class Stage:
 
         v = exp(i kick . X) u,      (H + field . X + shift) w = gain v,      u' = w - carry v.
 
-    A shift of type complex marks real time: the data is complex, and H includes the absorber.
+    A shift of type complex marks a propagation: the data is complex, and H includes the absorber.
     """
 
     shift: complex
@@ -19,3 +19,4 @@ class Stage:
     carry: float
     field: Vector
     kick: Vector = ()
+    weight: float = 0.0  # the time that u' stands for in the interface residuals; with 0 they are not measured

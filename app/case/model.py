@@ -1,0 +1,62 @@
+"""The physics of a completed case, in the solvers' terms. Imports no PETSc."""
+
+from math import hypot
+
+from app.case.schema import SPINS, Case, InteractionTable, PulseTable, SystemTable
+from solvers.model.absorber import Absorber
+from solvers.model.experiment import Experiment
+from solvers.model.expression import Expression
+from solvers.model.interactions import Harmonic, Interaction, SoftCoulomb
+from solvers.model.mollifiers import MollifiedCoulomb, Mollifier
+from solvers.model.pulses import GaussianPulse, Laser, Pulse, Sin2Pulse
+from solvers.model.system import Nucleus, System
+
+INTERACTIONS = {"soft": SoftCoulomb, "harmonic": Harmonic, "none": Interaction}
+ENVELOPES = {"sin2": Sin2Pulse, "gaussian": GaussianPulse}
+
+
+def system_of(table: SystemTable) -> System:
+    return System(
+        table.dimension,
+        table.electrons,
+        None if table.spin == "none" else SPINS.index(table.spin) + 1,
+        tuple(Nucleus(nucleus.charge, tuple(nucleus.position or ())) for nucleus in table.nuclei),
+        _interaction(table.attraction, table.dimension),
+        _interaction(table.repulsion, table.dimension),
+        table.trap,
+    )
+
+
+def experiment_of(case: Case) -> Experiment | None:
+    table, dimension = case.propagation, case.system.dimension
+    if table is None:
+        return None
+    assert table.duration
+    components = max([dimension, *[len(pulse.polarization or ()) for pulse in case.pulse]])
+    laser = Laser(components, tuple(pulse_of(pulse, dimension, components) for pulse in case.pulse))
+    absorber = Absorber(**table.absorber.model_dump()) if table.absorber else None
+    return Experiment(laser, table.duration, absorber, heat=table.equation == "heat")
+
+
+def pulse_of(table: PulseTable, dimension: int, components: int = 0) -> Pulse:
+    """The polarization is repeated up to `components`, and scaled so that its longest part for one electron is 1."""
+    given = table.polarization or []
+    length = max(hypot(*given[first : first + dimension]) for first in range(0, len(given), dimension))
+    polarization = tuple(part / length for part in given) * max(components // len(given), 1)
+    parameters = table.model_dump(exclude={"envelope", "polarization"}, exclude_none=True)
+    return ENVELOPES[table.envelope](**parameters, polarization=polarization)
+
+
+def formula_of(key: str, text: str | None, system: SystemTable) -> Expression | None:
+    return None if text is None else Expression(key, text, system.dimension, system.electrons)
+
+
+def _interaction(table: InteractionTable | None, dimension: int) -> Interaction:
+    if table is None:
+        return Interaction()
+    parameters = table.model_dump(exclude={"kind"}, exclude_none=True)
+    if table.kind == "mollified":
+        return MollifiedCoulomb(
+            Mollifier(dimension, parameters["radius"], parameters["order"]), parameters["softening"]
+        )
+    return INTERACTIONS[table.kind](**parameters)

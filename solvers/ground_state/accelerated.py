@@ -1,0 +1,90 @@
+"""Accelerated flows. One sweep of the implicit step, on the residual, gives each new direction."""
+
+from collections.abc import Iterator
+from math import sqrt
+
+import numpy as np
+
+from meshes.tensors import Array
+from solvers.ground_state.problem import EigenProblem, Iterate
+
+MOST_DIRECTIONS, KEPT_DIRECTIONS = 16, 4
+
+
+def three_term_flow(problem: EigenProblem, state: Array, tolerance: float) -> Iterator[Iterate]:
+    """The new u has the least energy among the combinations of u, the direction and the previous move."""
+    space, apply = problem.space, problem.hamiltonian.apply
+    vectors, images = [state], [apply(state)]  # then the last move, then the new direction
+    sweeps = 0
+    while True:
+        energy, residual, size = problem.measure(state, images[0])
+        if size <= tolerance and sweeps:  # the recurrence for H u drifts, so convergence is judged afresh
+            state /= space.norm(problem.space.symmetrise(state))
+            vectors, images = [state], [apply(state)]
+            energy, residual, size = problem.measure(state, images[0])
+        yield state, energy, size, sweeps
+
+        direction = problem.project(problem.precondition(residual))
+        del residual
+        direction -= space.dot(state, direction) * state
+        vectors.append(direction)
+        images.append(apply(direction))
+        products = space.total(
+            np.array([[[left @ right for right in side] for left in vectors] for side in (vectors, images)])
+        )
+        weights = _lowest_combination(products[0], products[1] - energy * products[0])
+        for group in (vectors, images):
+            move = group.pop()
+            move *= weights[-1]
+            if len(group) > 1:
+                move += weights[1] * group.pop()
+            group[0] *= weights[0]
+            group[0] += move
+            group.append(move)
+        sweeps = 1
+
+
+def _lowest_combination(gram: Array, operator: Array) -> Array:
+    """The normalised lowest solution of the Rayleigh-Ritz problem, without directions that are lost in rounding."""
+    lengths = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
+    spread, directions = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    kept = spread > 1e-10
+    basis = directions[:, kept] / np.sqrt(spread[kept]) / lengths[:, None]
+    weights = basis @ np.linalg.eigh(basis.T @ (operator + operator.T) @ basis)[1][:, 0]
+    return weights if weights[0] >= 0 else -weights
+
+
+def subspace_flow(problem: EigenProblem, state: Array) -> Iterator[Iterate]:
+    """For an operator that is not Hermitian, and so has no least energy: Davidson's method.
+
+    The new u is the combination of the directions that the implicit step amplifies most (a harmonic Ritz vector).
+    """
+    space, shift = problem.space, problem.euler_step.shift.real
+    vectors = np.array([state / space.norm(state)])
+    images = np.array([problem.hamiltonian.apply(vectors[0])])
+    candidates, previous, sweeps = np.ones((1, 1)), np.ones(1), 0
+    while True:
+        state, image = candidates[0] @ vectors, candidates[0] @ images
+        norm = sqrt(space.integral(state))
+        energy, residual, size = problem.measure(state / norm, image / norm)
+        yield state / norm, energy, size, sweeps
+
+        if len(vectors) >= MOST_DIRECTIONS:
+            kept = np.linalg.qr(np.array([*candidates[:KEPT_DIRECTIONS], previous]).T)[0].T
+            vectors, images, candidates = kept @ vectors, kept @ images, candidates @ kept.T
+        previous = np.append(candidates[0], 0.0)
+        direction = problem.precondition(residual)
+        for _ in range(2):
+            direction = problem.project(direction - space.total(vectors @ direction) @ vectors)
+            direction /= space.norm(direction) or 1.0
+        vectors, images = np.vstack([vectors, direction]), np.vstack([images, problem.hamiltonian.apply(direction)])
+
+        shifted = images + shift * vectors
+        gram, cross = space.total(np.array([shifted @ shifted.T, shifted @ vectors.T]))
+        gains, combinations = np.linalg.eig(np.linalg.lstsq(gram, cross, rcond=1e-14)[0])
+        ranked = np.argsort(-gains.real, kind="stable")
+        candidates = np.array(
+            [combinations[:, k].real if gains[k].imag >= 0 else combinations[:, k].imag for k in ranked]
+        )
+        candidates[0] *= np.copysign(1.0, candidates[0] @ previous)
+        candidates, sweeps = space.comm.bcast(candidates), 1

@@ -1,0 +1,60 @@
+"""A formula as a state: given the wanted symmetry, then interpolated or projected."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from meshes.symmetry import Box
+from meshes.tensors import Array, outer_product
+from solvers.distributed.space import Space
+from solvers.distributed.spin import TotalSpin
+from solvers.errors import InputError
+from solvers.model.expression import Expression
+from solvers.model.system import System
+from solvers.schwarz.relaxation import Record
+from solvers.schwarz.settings import SchwarzSettings
+
+CANCELLED = 1e-12  # a sum this much smaller than its terms is rounding error
+LARGEST, SMALLEST = 1e100, 1e-100  # of a formula's modulus, so that its square has a finite, non-zero integral
+
+
+def sampled(formula: Expression, system: System, space: Space, settings: SchwarzSettings, record: Record) -> Array:
+    """Complex, and not normalised. Raises InputError if nothing is left of it. Collective."""
+    unbounded: list[bool] = []
+    function = partial(_symmetrised, formula, system, unbounded)
+    if space.modal:
+        from solvers.modal.projection import project
+
+        state = project(space, function, settings, record)  # type: ignore[arg-type]
+    else:
+
+        def on_box(box: Box) -> Array:
+            weights = outer_product(space.decomposition.root_weights(box))
+            return space.orbit_scale(box) * weights * function(space.nodes(box))
+
+        state = space.tabulate(on_box, complex)
+    if any(space.comm.allgather(any(unbounded))):
+        raise InputError(formula.key, f"is not finite, or above {LARGEST:.0e}, somewhere in the box")
+
+    before = space.norm(state)
+    if system.multiplicity:
+        state = TotalSpin(space).project(state)
+    if space.norm(state) <= max(1e4 * CANCELLED * before, SMALLEST):
+        cause = ", or has no part with the symmetry of system.spin" * (system.symmetry.order > 1)
+        raise InputError(formula.key, f"is zero on the mesh{cause}")
+    return state
+
+
+def _symmetrised(formula: Expression, system: System, unbounded: list[bool], nodes: Sequence[Array]) -> Array:
+    """The signed mean over the permutations, on the product of the nodes."""
+    grid = np.ix_(*nodes)
+    total, size = np.zeros([len(x) for x in nodes], complex), np.zeros([len(x) for x in nodes])
+    for member in system.symmetry.members():
+        term = formula([grid[k] for k in member.axes(system.dimension)])
+        if not np.all(np.abs(term) < LARGEST):
+            unbounded.append(True)  # the other ranks learn of it later
+            return total
+        total += member.sign * term
+        size += np.abs(term)
+    return np.where(np.abs(total) > CANCELLED * size, total, 0) / system.symmetry.order

@@ -1,0 +1,53 @@
+"""The coupled operator: each box's own matrix, minus the load of its neighbours' traces. It is not Hermitian."""
+
+from math import sqrt
+
+import numpy as np
+
+from meshes.tensors import Array, apply_along
+from meshes.transmission import Transmission
+from solvers.backend import profiling
+from solvers.modal.box import box_operators
+from solvers.modal.space import ModalSpace
+from solvers.modal.traces import TraceCoupling
+from solvers.model.absorber import Absorber
+from solvers.model.system import System
+
+
+class CoupledHamiltonian:
+    def __init__(
+        self, space: ModalSpace, system: System, transmission: Transmission, absorber: Absorber | None, assembled: bool
+    ) -> None:
+        self.space = space
+        self.boxes = box_operators(space, system, transmission, absorber)
+        self.traces = TraceCoupling(space, transmission)
+        self.diagonal = np.zeros(space.size)
+        self._absorbs = absorber is not None
+        self._assembled = assembled
+
+    def apply(self, state: Array, diagonal: Array | None = None) -> Array:
+        with profiling.timed(profiling.HAMILTONIAN):
+            result = -self.traces.load(state)
+            if diagonal is not None:
+                result += diagonal * state
+            for box, (place, shape) in zip(self.boxes, self.space.places, strict=True):
+                block = state[place]
+                result[place] += (
+                    apply_along(box.entries, block, 0) if self._assembled else box.apply(block.reshape(shape)).ravel()
+                )
+                if self._absorbs and diagonal is not None:
+                    result[place] += np.ravel(box.absorb(block.reshape(shape)))
+            return result
+
+    def energy(self, state: Array) -> float:
+        return self.space.dot(self.space.shared(state), self.apply(state))
+
+    def mismatch(self, state: Array) -> float | None:
+        return sqrt(self.space.comm.allreduce(self.traces.squared_mismatch(state)))
+
+    def rounding_level(self) -> float:
+        sizes = [sum(np.abs(line.matrix).max() for line in box.lines) for box in self.boxes]
+        return float(np.finfo(float).eps * max(self.space.comm.allgather(max(sizes, default=0.0))))
+
+    def destroy(self) -> None:
+        self.traces.destroy()

@@ -1,0 +1,88 @@
+"""A box operator as a PETSc Mat: dense in the local determinants, or matrix-free in the products."""
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from meshes.tensors import Array, apply_kronecker, outer_sum
+from solvers.backend.scalars import Encoding, Shell
+from solvers.local.problem import Vector, largest_change, per_coordinate
+from solvers.modal.box import BoxOperator
+
+SMALL = 100  # unknowns up to which LU is done again for every field
+DRIFT = 0.05  # of the shift; in larger boxes LU is kept until the field has changed the operator by this
+
+
+class DeterminantMatrix:
+    rotation: complex = 1
+
+    def __init__(self, box: BoxOperator, shift: complex, encoding: Encoding, comm: MPI.Comm) -> None:
+        self._box, self._shift, self._encoding = box, shift, encoding
+        basis = box.determinants
+        entries = box.entries + box.absorber_entries() if box.lines[0].losses is not None else box.entries
+        self._entries = basis.T @ (basis.T @ entries.T).T
+        self._occupations = basis.power(2).T.tocsr()  # the field is diagonal in the determinants too
+        self._drift = DRIFT * (basis.shape[1] > SMALL)
+        self._factored_field: Vector | None = None
+        self.matrix = PETSc.Mat().createDense(encoding.scalars(basis.shape[1]), comm=comm)
+        self.matrix.setUp()
+
+    def configure(self, preconditioner: PETSc.PC) -> None:
+        preconditioner.setType(PETSc.PC.Type.LU)
+
+    def set_field(self, field: Vector, preconditioner: PETSc.PC) -> None:
+        diagonal = self._occupations @ outer_sum(per_coordinate(field, self._box.nodes)).ravel() + self._shift
+        blocks = self._encoding.blocks(self._entries + np.diag(diagonal))
+        indices = np.arange(self.matrix.getSize()[0], dtype=PETSc.IntType)
+        self.matrix.setValues(indices, indices, blocks.transpose(0, 2, 1, 3).ravel())
+        self.matrix.assemble()
+
+        keep = False
+        if self._factored_field is not None:
+            change = tuple(new - old for new, old in zip(field, self._factored_field, strict=True))
+            keep = largest_change(change, self._box.nodes) <= self._drift * abs(self._shift.imag)
+        preconditioner.setReusePreconditioner(keep)
+        if not keep:
+            self._factored_field = field
+
+    def inexactness(self, strongest_field: Vector) -> float:
+        return self._drift if any(strongest_field) else 0.0
+
+
+class ProductMatrix:
+    """Its preconditioner is the fast diagonalisation of the box's mean field."""
+
+    rotation: complex = 1
+
+    def __init__(self, box: BoxOperator, shift: complex, encoding: Encoding, comm: MPI.Comm) -> None:
+        self._box, self._shift = box, shift
+        self._modes, constant = box.separable
+        self._levels = outer_sum([modes.levels for modes in self._modes]) + constant + shift
+        self._diagonal: Array = np.empty(0)
+        self._inverse_levels: Array = np.empty(0)
+        self.matrix = Shell(self._multiply, encoding, comm).matrix(self._levels.size)
+        self._preconditioner = Shell(self._invert, encoding, comm)
+
+    def configure(self, preconditioner: PETSc.PC) -> None:
+        preconditioner.setType(PETSc.PC.Type.PYTHON)
+        preconditioner.setPythonContext(self._preconditioner)
+
+    def set_field(self, field: Vector, preconditioner: PETSc.PC) -> None:
+        coupling = outer_sum(per_coordinate(field, self._box.nodes))
+        self._diagonal = coupling + self._shift
+        self._inverse_levels = 1 / (self._levels + coupling.mean())
+
+    def inexactness(self, strongest_field: Vector) -> float:
+        if any(line.faces is not None for line in self._box.lines):
+            return 2.0
+        rest = sum(np.ptp(potential.table) for potential in self._box.potentials.values())
+        rest += largest_change(strongest_field, [x - x.mean() for x in self._box.nodes])
+        return float(rest / np.abs(self._levels).min())
+
+    def _multiply(self, values: Array) -> Array:
+        block = values.reshape(self._levels.shape)
+        return (self._box.apply(block) + self._box.absorb(block) + self._diagonal * block).ravel()
+
+    def _invert(self, values: Array) -> Array:
+        block = apply_kronecker([modes.inverse for modes in self._modes], values) * self._inverse_levels
+        return apply_kronecker([modes.vectors for modes in self._modes], block).ravel()

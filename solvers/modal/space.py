@@ -1,0 +1,156 @@
+"""States whose boxes overlap and have functions of their own. The wavefunction is the mean of the boxes at a point."""
+
+from collections.abc import Sequence
+from functools import cache, cached_property
+from itertools import product
+from math import prod
+
+import numpy as np
+from mpi4py import MPI
+from scipy import sparse
+
+from meshes.axis import Axis, shifted
+from meshes.cell_basis import CellBasis, Cuts, shares
+from meshes.decomposition import Decomposition, cell_indices
+from meshes.determinants import determinant_basis
+from meshes.symmetry import Box, Site
+from meshes.tensors import Array, apply_along, apply_kronecker, other_axes
+from solvers.distributed.exchange import Exchange, Piece
+from solvers.distributed.space import Space
+
+
+class ModalSpace(Space):
+    """`decomposition` is the Lobatto grid of the output; its cells begin where the bases' do.
+
+    Creating is collective.
+    """
+
+    modal = True
+
+    def __init__(
+        self, decomposition: Decomposition, cuts: Cuts, comm: MPI.Comm, owners: dict[Box, int] | None = None
+    ) -> None:
+        self.cuts = cuts
+        super().__init__(decomposition, comm, owners)
+        self.determinants: list[sparse.csr_matrix] = [
+            determinant_basis(decomposition.symmetry, box, self.shape(box)) for box in self.boxes
+        ]
+        self._unknowns = comm.allreduce(sum(matrix.shape[1] for matrix in self.determinants))
+        self._samples: dict[Axis, list[tuple[CellBasis, Array]]] = {}  # each cell's basis and share on an axis
+        for cut, *axes in zip(cuts, self.quadrature, decomposition.axes, strict=True):
+            for axis in axes:
+                sampled = [basis.sampled(axis) for basis in cut]
+                self._samples[axis] = list(zip(sampled, shares(sampled), strict=True))
+        self._share_matrices = [
+            [
+                (basis.values.T * share * axis.weights[basis.support]) @ basis.values
+                for basis, share in self._samples[axis]
+            ]
+            for axis in self.quadrature
+        ]
+
+        self._contributions = []
+        pieces, part = [], cache(self._part)
+        for number, box in enumerate(self.boxes):
+            for indices in product(*[range(max(index - 1, 0), index + 1) for index in cell_indices(box)]):
+                source = decomposition.box_of(indices)
+                pieces.append(Piece(box, source, tuple(slice(0, size) for size in self.shape(source))))
+                parts = [part(k % len(cuts), indices[k], cell) for k, cell in enumerate(cell_indices(box))]
+                self._contributions.append((number, tuple(slice(0, len(part)) for part in parts), parts))
+        self._neighbours = Exchange(self, pieces)
+
+    def bases(self, box: Sequence[Site]) -> list[CellBasis]:
+        return [self.cuts[direction][index] for site in box for direction, index in enumerate(site)]
+
+    def shape(self, box: Box) -> tuple[int, ...]:
+        return tuple(basis.size for basis in self.bases(box))
+
+    def nodes(self, box: Box) -> list[Array]:
+        return [basis.centres for basis in self.bases(box)]
+
+    def restrict(self, site: Site, functions: Sequence[Array]) -> list[Array]:
+        return [
+            (basis.analysis / np.sqrt(basis.axis.weights[basis.support])) @ columns[basis.support]
+            for basis, columns in zip(self.bases([site]), functions, strict=True)
+        ]
+
+    @property
+    def unknowns(self) -> int:
+        return self._unknowns
+
+    @property
+    def largest_box(self) -> int:
+        return prod(max(basis.size for basis in cut) for cut in self.cuts) ** self.decomposition.symmetry.electrons
+
+    @cached_property
+    def grid(self) -> Space:
+        return Space(self.decomposition, self.comm, self.owners)
+
+    def on_grid(self, state: Array) -> Array:
+        result = np.zeros(self.grid.size, state.dtype)
+        targets = self.grid.blocks(result)
+        for (number, place, parts), block in zip(self._contributions, self._neighbours.fetch(state), strict=True):
+            targets[number][place] += apply_kronecker(parts, block)
+        return result
+
+    @property
+    def quadrature(self) -> tuple[Axis, ...]:
+        return tuple(cut[0].axis for cut in self.cuts)
+
+    def shared(self, state: Array) -> Array:
+        result = np.empty_like(state)
+        for box, block, target in zip(self.boxes, self.blocks(state), self.blocks(result), strict=True):
+            target[...] = apply_kronecker(self._shares_of(box), block)
+        return result
+
+    def densities(self, state: Array, axes: tuple[Axis, ...]) -> list[Array]:
+        densities = [np.zeros(axis.size) for axis in axes]
+        for box, block in zip(self.boxes, self.blocks(state), strict=True):
+            for coordinate, index in enumerate(cell_indices(box)):
+                weighted, others = block, other_axes(block, coordinate)
+                for other in others:
+                    weighted = apply_along(self._shares_of(box)[other], weighted, other)
+                reduced = np.tensordot(block.conj(), weighted, (others, others)).real
+                basis, share = self._samples[axes[coordinate % len(axes)]][index]
+                densities[coordinate % len(axes)][basis.support] += share * np.sum(
+                    basis.values @ reduced * basis.values, 1
+                )
+        return [np.maximum(self.total(density), 0) for density in densities]
+
+    def destroy(self) -> None:
+        self._neighbours.destroy()
+        super().destroy()
+
+    def _shares_of(self, box: Box) -> list[Array]:
+        return [self._share_matrices[direction][index] for site in box for direction, index in enumerate(site)]
+
+    def _part(self, direction: int, source: int, cell: int) -> Array:
+        """What the functions of `source` add to the Lobatto coefficients of `cell`, from its first one on."""
+        basis, share = self._samples[self.decomposition.axes[direction]][source]
+        owned = self.decomposition.cuts[direction][cell].owned
+        common = slice(owned.start, min(owned.stop, basis.support.stop))
+        rows = shifted(common, -basis.support.start)
+        return (share[rows] * np.sqrt(basis.axis.weights[common]))[:, None] * basis.values[rows]
+
+
+class BasisChange:
+    """Projects each box onto other functions of the same cells. No data moves between boxes."""
+
+    def __init__(self, source: ModalSpace, target: ModalSpace) -> None:
+        self._source, self._target = source, target
+        matrices = [
+            [new.analysis @ old.at(new.nodes) for old, new in zip(*cuts, strict=True)]
+            for cuts in zip(source.cuts, target.cuts, strict=True)
+        ]
+        self._matrices = [[matrices[k][index] for site in box for k, index in enumerate(site)] for box in source.boxes]
+
+    def __call__(self, state: Array) -> Array:
+        result = np.empty(self._target.size, state.dtype)
+        for matrices, old, new in zip(
+            self._matrices, self._source.blocks(state), self._target.blocks(result), strict=True
+        ):
+            new[...] = apply_kronecker(matrices, old)
+        return result
+
+    def destroy(self) -> None:
+        """It holds nothing of PETSc's."""

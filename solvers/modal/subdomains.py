@@ -1,0 +1,40 @@
+"""Boxes coupled by traces. Each solves with its neighbours' last data and keeps all of its solution."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from meshes.tensors import Array
+from solvers.backend import profiling
+from solvers.local.problem import LocalMatrix
+from solvers.local.solver import LocalSolver, choose_form
+from solvers.modal.hamiltonian import CoupledHamiltonian
+from solvers.modal.matrices import DeterminantMatrix, ProductMatrix
+from solvers.modal.space import ModalSpace
+from solvers.model.system import System
+from solvers.resolution.memory import LARGEST_DENSE_BOX
+from solvers.schwarz.subdomains import LocalSetUp, Subdomain, Subdomains
+
+
+class ModalSubdomains(Subdomains):
+    hamiltonian: CoupledHamiltonian
+
+    def __init__(self, space: ModalSpace, system: System, set_up: LocalSetUp) -> None:
+        self.form = choose_form(set_up.matrices, "assembled" if space.largest_box <= LARGEST_DENSE_BOX else "tensor")
+        super().__init__(space)
+        assembled = self.form == "assembled"
+        form: type[LocalMatrix] = DeterminantMatrix if assembled else ProductMatrix
+        with profiling.timed(profiling.SET_UP):
+            self.hamiltonian = CoupledHamiltonian(space, system, set_up.transmission, set_up.absorber, assembled)
+            for box, operator in zip(space.boxes, self.hamiltonian.boxes, strict=True):
+                solvers = {z: LocalSolver(form, operator, z, set_up.demand, self._comm) for z in set_up.shifts}
+                basis = operator.determinants
+                reduced = (basis.T.tocsr(), basis) if assembled and basis.shape[1] < basis.shape[0] else None
+                self._members.append(Subdomain(box, operator.nodes, solvers, determinants=reduced))
+
+    def _loads(self, residual: Array) -> Iterable[Array]:
+        return self.space.blocks(residual)
+
+    def _on_interfaces(self, corrections: list[Array], state: Array) -> tuple[float, float]:
+        traces, change = self.hamiltonian.traces, np.concatenate([state[:0], *[part.ravel() for part in corrections]])
+        return traces.squared_values(change), traces.squared_mismatch(state)

@@ -1,0 +1,92 @@
+"""Formulas from a case file. Python's parser builds the tree, and only the nodes listed here are ever evaluated."""
+
+import ast
+import difflib
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from meshes.tensors import Array
+from solvers.errors import InputError
+
+LONGEST, DEEPEST = 4000, 150  # characters, and levels of the tree
+CONSTANTS = {"pi": np.pi, "e": np.e, "i": 1j}
+FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+    name: getattr(np, name)
+    for name in ("exp", "log", "sqrt", "abs", "sign", "sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh")
+}
+OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A function of the coordinates x1, y1, z1, x2, ... and the radii r1, r2, ...; one electron needs no number."""
+
+    key: str  # names it in messages
+    text: str
+    dimension: int
+    electrons: int
+
+    def __post_init__(self) -> None:
+        self([np.ones(1)] * (self.dimension * self.electrons))
+
+    def __call__(self, coordinates: Sequence[Array]) -> Array:
+        """The values on coordinates that broadcast together. They may be complex, and need not be finite."""
+        names: dict[str, Any] = dict(CONSTANTS)
+        for electron in range(self.electrons):
+            position = coordinates[electron * self.dimension : (electron + 1) * self.dimension]
+            for suffix in [str(electron + 1), ""][: 1 + (self.electrons == 1)]:
+                names |= {letter + suffix: x for letter, x in zip("xyz", position, strict=False)}
+                names["r" + suffix] = np.sqrt(sum(x**2 for x in position))
+        with np.errstate(all="ignore"):
+            values = self._evaluate(self._tree(), names, DEEPEST)
+        return np.broadcast_to(values, np.broadcast_shapes(*[x.shape for x in coordinates]))
+
+    def _tree(self) -> ast.expr:
+        if len(self.text) > LONGEST:
+            raise InputError(self.key, f"is longer than {LONGEST} characters")
+        if strange := re.search(r"[^\w\s.+\-*/^()]|[^\x00-\x7f]", self.text):
+            raise InputError(self.key, f"{strange[0]!r} has no meaning in a formula")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return ast.parse(" ".join(self.text.replace("^", "**").split()), mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise InputError(
+                self.key, f"{self.text[:60]!r} is not a formula; check the brackets, and write each product with *"
+            ) from None
+
+    def _evaluate(self, node: ast.expr, names: Mapping[str, Any], depth: int) -> Any:
+        if not depth:
+            raise InputError(self.key, f"is nested more than {DEEPEST} operations deep")
+        match node:
+            case ast.Constant(value=int() | float() | complex() as number) if not isinstance(number, bool):
+                return number * 1.0 if not isinstance(number, int) or number < 1e308 else np.inf
+            case ast.Name(id=name):
+                return self._look_up(name, names, "variable")
+            case ast.UnaryOp(op=operator, operand=operand) if type(operator) in OPERATORS:
+                return OPERATORS[type(operator)](self._evaluate(operand, names, depth - 1))
+            case ast.BinOp(left=left, op=operator, right=right) if type(operator) in OPERATORS:
+                return OPERATORS[type(operator)](*[self._evaluate(side, names, depth - 1) for side in (left, right)])
+            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
+                return self._look_up(name, FUNCTIONS, "function")(self._evaluate(argument, names, depth - 1))
+        raise InputError(self.key, "may hold only numbers, variables, + - * / ^, and functions of one argument")
+
+    def _look_up(self, name: str, known: Mapping[str, Any], kind: str) -> Any:
+        if name not in known:
+            close = difflib.get_close_matches(name.lower(), list(known), 1)
+            hint = f"did you mean {close[0]}?" if close else f"there are {', '.join(known)}"
+            raise InputError(self.key, f"has no {kind} {name[:40]}; {hint}")
+        return known[name]

@@ -1,0 +1,44 @@
+"""A state at time zero: the ground state, or one that the user gave."""
+
+from dataclasses import dataclass
+from math import sqrt
+
+from meshes.tensors import Array
+from solvers.distributed.space import Space
+from solvers.resolution.design import Design
+from solvers.schwarz.relaxation import Record
+
+MISMATCH_SHARE = 0.1  # of the root of the accuracy, above which neighbours disagree too much
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Prepared:
+    design: Design
+    space: Space
+    state: Array
+    energy: float
+    spin_squared: float | None
+    densities: list[Array]
+    mismatch: float | None  # between neighbours with bases of their own, per unit norm
+    matrices: str  # their form
+    record: Record | None = None  # of a Schwarz iteration that measured its interfaces
+    spread: float = 0.0  # the standard deviation of the energy
+    failures: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def mismatch_warnings(mismatch: float | None, accuracy: float, when: str = "") -> list[str]:
+    if mismatch is None or mismatch <= MISMATCH_SHARE * sqrt(accuracy):
+        return []
+    return [
+        f"the interface mismatch is {mismatch:.1e}{when}: the basis is too poor for neighbouring boxes to agree; "
+        "raise basis.count"
+    ]
+
+
+def describe_mesh(design: Design, space: Space) -> str:
+    decomposition = design.decomposition
+    return (
+        f"mesh: extent {design.extent:g}, {design.describe()}; {len(decomposition.stored_boxes)} of "
+        f"{decomposition.box_count} boxes stored, {space.unknowns:,} unknowns"
+    )

@@ -1,0 +1,36 @@
+"""What the user asks of the discretisation. None leaves a choice to the rules."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class LocalBases:
+    """Gaussians or orbitals in place of the Lobatto functions. The tuples hold one value, or one per cell."""
+
+    kind: str  # "gaussian", "orbital" or "mixed"
+    counts: tuple[int, ...] | None = None
+    widths: tuple[float, ...] | None = None  # of the Gaussians
+    overlap: float = 0.1  # the zone that two neighbours share, as a part of a cell's length
+    face_gaussians: int = 0
+    barrier_margin: float | None = None
+    barrier_width: float | None = None
+    barrier_height: float | None = None
+
+
+@dataclass(frozen=True)
+class MeshRequest:
+    accuracy: float = 1e-6
+    extent: float | None = None
+    cells: int | None = None
+    degree: int | None = None
+    refinement: int = 0
+    edges: tuple[float, ...] | None = None
+    overlap: int = 1
+    element_size: float | None = None  # the largest allowed
+    bases: LocalBases | None = None
+    mirrored: bool = True  # else all boxes are stored, and Pauli's principle is imposed by projection
+
+    @property
+    def fixed_by(self) -> str:
+        """The key that rules out refinement, if any."""
+        return "basis.edges" if self.edges else "basis.count" if self.bases and self.bases.counts else ""
