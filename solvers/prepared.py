@@ -8,7 +8,7 @@ from solvers.distributed.space import Space
 from solvers.resolution.design import Design
 from solvers.schwarz.relaxation import Record
 
-MISMATCH_SHARE = 0.1  # of the root of the accuracy, above which neighbours disagree too much
+MISMATCH_SHARE = 0.3  # of the root of the accuracy, above which neighbours disagree too much
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -83,7 +83,7 @@ def check_ground_state(problem: EigenProblem, flow: Flow, progress: Progress) ->
         matrix, Shell(precondition, encoding, space.comm), problem
     )
     solver.setInitialSpace(vector)
-    solver.setMonitor(lambda _solver, iteration, _found, values, errors: _report(progress, iteration, values, errors))
+    solver.setMonitor(lambda _solver, iteration, _found, _values, errors: _report(progress, iteration, errors))
     try:
         solver.solve()
         if failures:
@@ -153,6 +153,6 @@ def _pencil_solver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem) -> SL
     return solver
 
 
-def _report(progress: Progress, iteration: int, values: list[complex], errors: list[float]) -> None:
-    if values:
-        progress.advance(iteration, f"energy {np.real(values[0]):.10f}, residual {errors[0]:.1e}")
+def _report(progress: Progress, iteration: int, errors: list[float]) -> None:
+    if errors:
+        progress.advance(iteration, f"residual {errors[0]:.1e}")

@@ -54,9 +54,10 @@ def find_ground_state(task: Task, comm: MPI.Comm, check_size: SizeCheck, progres
             return replace(found, failures=(found.flow.failure + hint * (len(found.flow.residuals) > 100),))
 
         may_grow = task.mesh.extent is None and not request.fixed_by  # a fixed count would only spread thinner
+        may_grow &= found.wall_energy > 2 * WALL_SHARE * accuracy
         unconfined += may_grow and found.decay_length > design.extent / 2
         may_go_on = attempt < MOST_MESHES and unconfined < 2
-        if may_grow and found.wall_energy > 2 * WALL_SHARE * accuracy and may_go_on:
+        if may_grow and may_go_on:
             needed = found.decay_length / 2 * log(2 * found.wall_energy / (WALL_SHARE * accuracy))
             request = replace(
                 request, extent=round_up(design.extent + min(max(needed, design.extent / 8), design.extent))

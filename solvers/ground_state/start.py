@@ -20,27 +20,29 @@ def determinant_start(space: Space, profiles: list[Profile]) -> Array:
     """A determinant for each spin block, of polynomials times the root of the mean-field density.
 
     The down orbitals are the first of the up orbitals, so the total spin is exact. On a line this has the ground
-    state's sign everywhere. With more directions the ground state may have any spatial symmetry, so the orbitals are
-    mixed a little with higher ones, in the same way for every cut and rank count.
+    state's sign everywhere. With more directions, or in a basis too poor to keep the order of the levels, the lowest
+    state may have any spatial symmetry. There the orbitals are mixed a little with higher ones, in the same way for
+    every cut and rank count.
     """
-    decomposition = space.decomposition
-    dimension, sizes = decomposition.dimension, decomposition.pauli.block_sizes
-    count = min(max(sizes) + 1, *[axis.size for axis in space.quadrature])
+    pauli, dimension = space.decomposition.pauli, space.decomposition.dimension
+    most = max(pauli.block_sizes)
+    count = min(most + 1, *[axis.size for axis in space.quadrature])
     factors = [_polynomials(axis, profile, count) for axis, profile in zip(space.quadrature, profiles, strict=True)]
-    generator = np.random.default_rng(0)
-    orbitals = []
-    for powers in sorted(product(range(count), repeat=dimension), key=sum)[: max(sizes)]:
-        coefficients = MIXING * (dimension > 1) * (max(sizes) > 1) * generator.standard_normal([count] * dimension)
-        coefficients[powers] = 1.0
-        orbitals.append(coefficients)
+    leading = sorted(product(range(count), repeat=dimension), key=sum)
+    mixing = MIXING * (space.modal or (dimension > 1 and most > 1))
 
-    def orbital(number: int, site: Site) -> Array:
-        return apply_kronecker(space.restrict(site, factors), orbitals[number]).ravel()
+    def orbital(number: int, electron: int, site: Site) -> Array:
+        seed = [number, electron * (pauli.order == 1)]  # distinguishable particles each get their own
+        coefficients = mixing * np.random.default_rng(seed).standard_normal([count] * dimension)
+        coefficients[leading[number]] = 1.0
+        return apply_kronecker(space.restrict(site, factors), coefficients).ravel()
 
     def on_box(box: Box) -> Array:
         determinants = [
-            _determinant([[orbital(number, box[electron]) for number in range(len(block))] for electron in block])
-            for block in decomposition.pauli.blocks
+            _determinant(
+                [[orbital(number, electron, box[electron]) for number in range(len(block))] for electron in block]
+            )
+            for block in pauli.blocks
         ]
         return space.orbit_scale(box) * prod(np.ix_(*determinants)).reshape(space.shape(box))  # type: ignore
 

@@ -22,7 +22,7 @@ from solvers.resolution.mean_field import Profile, mean_field
 from solvers.resolution.request import LocalBases, MeshRequest
 
 MOST_ELEMENTS = 20_000  # per axis
-EXTRA_DEGREES, EXTRA_FUNCTIONS = 2, 1.4  # of the finer basis that estimates the error
+EXTRA_DEGREES, EXTRA_FUNCTIONS = 2, 1.25  # of the finer basis that estimates the error
 COARSE_SHARE = 0.6  # of the degree or the counts, on the coarser level
 FINE_OUTPUT = 10**6  # points up to which local bases are stored on their fine axes
 
@@ -73,7 +73,7 @@ def finer_design(system: System, design: Design) -> Design:
     if not bases:
         return _with_degree(design, design.decomposition.axes[0].degree + EXTRA_DEGREES)
     counts = [max(basis.sources.shape[1] for basis in cell) for cell in zip(*design.cuts, strict=True)]
-    better = LocalBases(bases.kind, tuple(ceil(EXTRA_FUNCTIONS * count) + 1 for count in counts), overlap=bases.overlap)
+    better = LocalBases(bases.kind, tuple(ceil(EXTRA_FUNCTIONS * count) + 2 for count in counts), overlap=bases.overlap)
     return _modal_design(system, design.profiles, replace(design.request, bases=better))
 
 

@@ -52,6 +52,9 @@ def default_time_step(
     An energy error `accuracy` goes with an error sqrt(accuracy) of the state, and the dynamics aim for that too.
     `spread` is the standard deviation of the energy in the starting state.
     """
+    if experiment.heat:  # each mode's error dies out with the mode
+        lowest = system.electrons * sum(profile.levels[-1] for profile in profiles)
+        return (sqrt(accuracy) / (10 * scheme.error_constant)) ** (1 / scheme.order) / (2 * (lowest + 4 * spread))
     drive = Drive.of(system, experiment)
     energy = max(max(drive.level(profile) - profile.levels[-1], profile.gap) for profile in profiles)
     # The length gauge adds the field's work across the state and across the quiver motion.
@@ -65,8 +68,4 @@ def default_time_step(
     if spread:
         energy, share = hypot(energy, 4 * spread), 1 / 10
     phase = max(energy * experiment.duration, 300.0)
-    return (
-        (sqrt(accuracy) / (share * phase * scheme.error_constant)) ** (1 / scheme.order)
-        / energy
-        / (1 + experiment.heat)
-    )
+    return (sqrt(accuracy) / (share * phase * scheme.error_constant)) ** (1 / scheme.order) / energy

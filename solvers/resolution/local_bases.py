@@ -23,7 +23,7 @@ from solvers.resolution.request import LocalBases, MeshRequest
 DEGREE = 8  # of the fine axes, and of the element sizes from which the counts follow
 FUNCTIONS_PER_ELEMENT = 8.0  # that match such an element
 NODES_PER_FUNCTION = 3.0  # on the fine axes
-USUAL_COUNT, LEAST_COUNT, MOST_COUNT = 12, 4, 200  # per cell
+USUAL_COUNT, LEAST_COUNT, MOST_COUNT = 12, 5, 200  # per cell
 BARRIER_MARGIN, BARRIER_WIDTH = 0.5, 0.2  # of a cell's length
 BARRIER_HEIGHT = 10.0  # times the kinetic energy of the highest orbital
 MOST_GAUSS_POINTS = 1000
@@ -202,4 +202,4 @@ def _gauss_points(system: System, cell: _Cell, functions: int, accuracy: float) 
     softening = min(system.repulsion.smoothness, system.attraction.smoothness if system.nuclei else np.inf)
     singular = log(10 / accuracy) / (2 * asinh(2 * softening / cell.length))
     narrow = 2 * cell.length / cell.width if functions > 1 else 0
-    return min(ceil(max(2 * functions + 2, narrow, functions / 2 + singular)), MOST_GAUSS_POINTS)
+    return min(ceil(max(1.3 * functions + 4, narrow, functions / 2 + singular)), MOST_GAUSS_POINTS)

@@ -54,4 +54,4 @@ def _modal_size(design: Design, matrices: str) -> tuple[int, int]:
             tables[box[first], box[second]] = prod(basis.gauss_points for basis in bases[first] + bases[second])
     dense = matrices == "assembled" or (matrices == "auto" and max(sizes) <= LARGEST_DENSE_BOX)
     entries = 3 * dense * sum(size**2 for size in sizes) + sum(tables.values()) + decomposition.stored_unknowns
-    return sum(sizes), 400 * sum(sizes) + 8 * entries
+    return sum(sizes), 600 * sum(sizes) + 8 * entries
