@@ -6,11 +6,11 @@ import numpy as np
 
 from meshes.axis import Axis
 from solvers.dynamics.propagation import History, Sample
-from solvers.model.absorber import Absorber
 from solvers.prepared import Prepared, mismatch_warnings
 from solvers.task import Task
 
 WALL_LAYER = 0.05  # of the extent
+TALLY_ERROR = 0.05  # relative, of the absorbed norm by the trapezoidal rule
 RUINOUS_DRIFT = 0.25  # a failure even where no accuracy was promised
 
 
@@ -41,7 +41,7 @@ def diagnose(task: Task, start: Prepared, history: History) -> tuple[list[str], 
             f"{'wider ' * bool(absorber)}propagation.absorber"
         )
     if absorber and not task.initial:
-        loss = experiment.duration * loss_at_rest(axes, samples[0], absorber)
+        loss = experiment.duration * absorber.loss_rate(axes, samples[0].densities)
         if loss > task.mesh.accuracy:
             warnings.append(f"propagation.absorber reaches the ground state, and may take {min(loss, 1):.0e} of it")
     return failures, warnings
@@ -50,6 +50,9 @@ def diagnose(task: Task, start: Prepared, history: History) -> tuple[list[str], 
 def norm_drift(samples: list[Sample], may_fall: bool) -> float:
     """The largest relative change of the norm that the equation does not allow."""
     change = np.array([sample.norm for sample in samples]) / samples[0].norm - 1
+    if samples[0].absorbed is not None:
+        absorbed = np.array([sample.absorbed for sample in samples]) / samples[0].norm
+        return float((np.abs(change + absorbed) - TALLY_ERROR * absorbed).max())
     return float((change if may_fall else np.abs(change)).max())
 
 
@@ -58,9 +61,3 @@ def electrons_at_walls(axes: tuple[Axis, ...], samples: list[Sample]) -> float:
     layers = [axis.weights * (np.abs(axis.nodes) > (1 - WALL_LAYER) * axis.edges[-1]) for axis in axes]
     counts = [sum(layer @ part for layer, part in zip(layers, sample.densities, strict=True)) for sample in samples]
     return float(max(counts) - counts[0])
-
-
-def loss_at_rest(axes: tuple[Axis, ...], start: Sample, absorber: Absorber) -> float:
-    """The norm per unit time that the absorber takes from the starting state, with no field at all."""
-    rates = [axis.weights * absorber.rate(axis.nodes, axis.edges[-1]) for axis in axes]
-    return 2 * float(sum(rate @ part for rate, part in zip(rates, start.densities, strict=True)))

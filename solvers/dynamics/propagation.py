@@ -36,6 +36,7 @@ class Sample:
     dipole: list[float]
     densities: list[Array]
     mismatch: float | None
+    absorbed: float | None  # the norm that the absorber should have taken; tallied where the boxes may leak too
 
 
 @dataclass(eq=False)
@@ -62,6 +63,7 @@ class Propagator:
         self._start = start.state
         self._norm = sqrt(space.integral(start.state))  # taken out, since the tolerance is for a state of norm one
         self._laser = experiment.laser
+        self._tallied_absorber = experiment.absorber if space.modal else None
         self._clock = clock
         # Taken off H while stepping, so that the scheme's error scales with excitation energies.
         self._energy = 0.0 if experiment.heat else start.energy
@@ -69,10 +71,9 @@ class Propagator:
 
         times = np.linspace(0, min(clock.duration, self._laser.end), min(clock.steps, 2**20) + 64)
         demand = Demand(clock.stages_per_window, tuple(np.abs(self._laser.field(times)).max(axis=0)))
-        # A stage's Green's function decays at the rate sqrt(2 z). With an element of overlap its modulus needs hardly
-        # more sweeps, and it keeps the local eigenvectors real, which halves the work of each.
-        rate = sqrt(2 * abs(self._shifts[0])) * ((-1j) ** 0.5 if space.modal and not experiment.heat else 1)
-        transmission = schwarz.transmission(rate, real_time=not experiment.heat)
+        # A stage's Green's function decays at the rate sqrt(2 z). With overlap its modulus needs hardly more sweeps. It
+        # keeps the local eigenvectors real, which halves their work, and boxes coupled by traces leak less.
+        transmission = schwarz.transmission(sqrt(2 * abs(self._shifts[0])), real_time=not experiment.heat)
         shifts = tuple(shift - self._energy for shift in self._shifts)
         set_up = LocalSetUp(shifts, transmission, demand, schwarz.matrices, experiment.absorber)
         self._subdomains = subdomains_of(space, task.system, set_up)
@@ -87,14 +88,17 @@ class Propagator:
         """A failed window ends the history at the sample before it."""
         clock = self._clock
         history = History(self._start.astype(complex))
-        history.samples.append(self._sample(0.0, history.state))
+        absorbed, rate = 0.0, self._absorption(history.state / self._norm)
+        history.samples.append(self._sample(0.0, history.state, absorbed))
         try:
             for step, state, frame in self._steps(history):
+                last_rate, rate = rate, self._absorption(state)
+                absorbed += clock.time_step * (last_rate + rate) / 2
                 if step % clock.steps_per_sample == 0:
                     time = clock.time(step)
                     factor = self._norm * np.exp(-1j * self._energy * time)
                     history.state = factor * self._relaxation.kicked(state, tuple(-frame))
-                    history.samples.append(self._sample(time, history.state))
+                    history.samples.append(self._sample(time, history.state, absorbed))
                 progress.advance(step, f"t = {clock.time(step):.4g}, norm {history.samples[-1].norm:.8f}")
         except ConvergenceError as error:
             first = len(history.sweeps) * clock.window
@@ -147,13 +151,22 @@ class Propagator:
             for number, shift in enumerate(self._shifts, start=1)
         ]
 
-    def _sample(self, time: float, state: Array) -> Sample:
+    def _absorption(self, state: Array) -> float:
+        if not self._tallied_absorber:
+            return 0.0
+        axes = self._space.quadrature
+        return self._norm**2 * self._tallied_absorber.loss_rate(axes, self._space.densities(state, axes))
+
+    def _sample(self, time: float, state: Array, absorbed: float) -> Sample:
         with profiling.timed(profiling.OBSERVABLES):
             space, hamiltonian = self._space, self._subdomains.hamiltonian
             density, dipole = densities_and_dipole(space, state)
             strength = self._laser.field(np.array([time]))[0].tolist()
+            tally = absorbed if self._tallied_absorber else None
             mismatch = hamiltonian.mismatch(state / self._norm)
-            return Sample(time, space.integral(state), hamiltonian.energy(state), strength, dipole, density, mismatch)
+            return Sample(
+                time, space.integral(state), hamiltonian.energy(state), strength, dipole, density, mismatch, tally
+            )
 
 
 def _extrapolated(state: Array, changes: list[Array]) -> Array:

@@ -17,6 +17,10 @@ from solvers.schwarz.anderson import Anderson
 from solvers.schwarz.relaxation import DIVERGED, Record, Relaxation, unconverged
 from solvers.schwarz.settings import SchwarzSettings
 
+# Times the first flow's length. The iteration settles from early times to late ones, and where a state covers several
+# boxes, flows that are free to grow run away from it.
+LONGEST = 1.5
+
 
 @dataclass
 class NestedRecord(Record):
@@ -51,6 +55,7 @@ def nested_flow(
         record.changes.append(change)
         record.mismatches.append(mismatch)
         record.steps.append(len(waveform))
+        most_steps = min(most_steps, ceil(LONGEST * record.steps[0]))
         energy, _, size = problem.measure(state, problem.hamiltonian.apply(state))
         yield state, energy, size, 1
 

@@ -29,9 +29,11 @@ class EigenProblem:
         self.flow_shift = flow_shift(system, space.quadrature, time_step)
         no_field = (0.0,) * system.dimension
         self.euler_step = Stage(self.flow_shift.shift, 1 / self.flow_shift.time_step, 0.0, no_field)
-        self.transmission = schwarz.transmission(self.flow_shift.robin_parameter, real_time=False)
+        # Where boxes are coupled by traces mu is part of the operator, so the flow's time step must not move it.
+        rate = (flow_shift(system, space.quadrature, None) if space.modal else self.flow_shift).robin_parameter
+        transmission = schwarz.transmission(rate, real_time=False)
         demand = Demand(4 if exact else 0, no_field)
-        set_up = LocalSetUp((self.euler_step.shift,), self.transmission, demand, schwarz.matrices)
+        set_up = LocalSetUp((self.euler_step.shift,), transmission, demand, schwarz.matrices)
         self.subdomains = subdomains_of(space, system, set_up)
         self.hamiltonian = self.subdomains.hamiltonian
         self._spin = TotalSpin(space) if system.multiplicity else None

@@ -9,8 +9,7 @@ from solvers.backend.scalars import Encoding, Shell
 from solvers.local.problem import Vector, largest_change, per_coordinate
 from solvers.modal.box import BoxOperator
 
-SMALL = 100  # unknowns up to which LU is done again for every field
-DRIFT = 0.05  # of the shift; in larger boxes LU is kept until the field has changed the operator by this
+DRIFT = 0.3  # LU is kept until the field has changed the operator by this share of the shift
 
 
 class DeterminantMatrix:
@@ -20,33 +19,35 @@ class DeterminantMatrix:
         self._box, self._shift, self._encoding = box, shift, encoding
         basis = box.determinants
         entries = box.entries + box.absorber_entries() if box.lines[0].losses is not None else box.entries
-        self._entries = basis.T @ (basis.T @ entries.T).T
+        entries = basis.T @ (basis.T @ entries.T).T
+        self._diagonal = entries.diagonal() + shift
         self._occupations = basis.power(2).T.tocsr()  # the field is diagonal in the determinants too
-        self._drift = DRIFT * (basis.shape[1] > SMALL)
         self._factored_field: Vector | None = None
-        self.matrix = PETSc.Mat().createDense(encoding.scalars(basis.shape[1]), comm=comm)
+        self.matrix = PETSc.Mat().createDense(encoding.scalars(len(entries)), comm=comm)
         self.matrix.setUp()
+        indices = np.arange(encoding.scalars(len(entries)), dtype=PETSc.IntType)
+        self.matrix.setValues(indices, indices, encoding.blocks(entries).transpose(0, 2, 1, 3).ravel())
+        self._diagonal_blocks = indices.reshape(len(entries), -1)
 
     def configure(self, preconditioner: PETSc.PC) -> None:
         preconditioner.setType(PETSc.PC.Type.LU)
 
     def set_field(self, field: Vector, preconditioner: PETSc.PC) -> None:
-        diagonal = self._occupations @ outer_sum(per_coordinate(field, self._box.nodes)).ravel() + self._shift
-        blocks = self._encoding.blocks(self._entries + np.diag(diagonal))
-        indices = np.arange(self.matrix.getSize()[0], dtype=PETSc.IntType)
-        self.matrix.setValues(indices, indices, blocks.transpose(0, 2, 1, 3).ravel())
+        diagonal = self._diagonal + self._occupations @ outer_sum(per_coordinate(field, self._box.nodes)).ravel()
+        places = self._diagonal_blocks
+        self.matrix.setValuesRCV(places, places, self._encoding.blocks(diagonal).reshape(len(places), -1))
         self.matrix.assemble()
 
         keep = False
         if self._factored_field is not None:
             change = tuple(new - old for new, old in zip(field, self._factored_field, strict=True))
-            keep = largest_change(change, self._box.nodes) <= self._drift * abs(self._shift.imag)
+            keep = largest_change(change, self._box.nodes) <= DRIFT * abs(self._shift.imag)
         preconditioner.setReusePreconditioner(keep)
         if not keep:
             self._factored_field = field
 
     def inexactness(self, strongest_field: Vector) -> float:
-        return self._drift if any(strongest_field) else 0.0
+        return DRIFT if any(strongest_field) else 0.0
 
 
 class ProductMatrix:

@@ -15,12 +15,15 @@ from solvers.model.system import System
 from solvers.resolution.memory import LARGEST_DENSE_BOX
 from solvers.schwarz.subdomains import LocalSetUp, Subdomain, Subdomains
 
+LARGEST_REFACTORED_BOX = 128  # under a field, which calls for LU again and again
+
 
 class ModalSubdomains(Subdomains):
     hamiltonian: CoupledHamiltonian
 
     def __init__(self, space: ModalSpace, system: System, set_up: LocalSetUp) -> None:
-        self.form = choose_form(set_up.matrices, "assembled" if space.largest_box <= LARGEST_DENSE_BOX else "tensor")
+        largest = LARGEST_REFACTORED_BOX if any(set_up.demand.strongest_field) else LARGEST_DENSE_BOX
+        self.form = choose_form(set_up.matrices, "assembled" if space.largest_box <= largest else "tensor")
         super().__init__(space)
         assembled = self.form == "assembled"
         form: type[LocalMatrix] = DeterminantMatrix if assembled else ProductMatrix

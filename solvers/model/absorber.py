@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meshes.axis import Axis
 from meshes.tensors import Array, outer_sum
 
 
@@ -22,3 +23,8 @@ class Absorber:
     def term(self, nodes: Sequence[Array], extent: float) -> Array:
         """Its part of the potential, on the product of the nodes."""
         return -1j * outer_sum([self.rate(x, extent) for x in nodes])
+
+    def loss_rate(self, axes: Sequence[Axis], densities: Sequence[Array]) -> float:
+        """The norm per unit time that it takes from a state with these densities."""
+        rates = [axis.weights * self.rate(axis.nodes, axis.edges[-1]) for axis in axes]
+        return 2 * float(sum(rate @ density for rate, density in zip(rates, densities, strict=True)))

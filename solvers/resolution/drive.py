@@ -67,5 +67,5 @@ def default_time_step(
         share = 1 / 10
     if spread:
         energy, share = hypot(energy, 4 * spread), 1 / 10
-    phase = max(energy * experiment.duration, 300.0)
+    phase = max(energy * experiment.duration, 30.0 if spread else 300.0)
     return (sqrt(accuracy) / (share * phase * scheme.error_constant)) ** (1 / scheme.order) / energy

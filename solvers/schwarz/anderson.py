@@ -7,7 +7,7 @@ import numpy as np
 from meshes.tensors import Array
 from solvers.distributed.space import Space
 
-DEPTH = 8  # past sweeps kept; each holds two copies of the waveform
+DEPTH = 12  # past sweeps kept; each holds two copies of the waveform
 
 
 class Anderson:

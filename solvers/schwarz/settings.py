@@ -20,7 +20,7 @@ class SchwarzSettings:
         """With the default transmission, for a solve that only serves as a yardstick."""
         return SchwarzSettings(self.tolerance, self.max_sweeps, self.matrices)
 
-    def transmission(self, chosen: complex, real_time: bool) -> Transmission:
+    def transmission(self, chosen: float, real_time: bool) -> Transmission:
         """`chosen` serves where no mu is given. Outside real time a complex mu enters by its modulus."""
-        mu = self.robin_parameter or chosen
-        return Transmission(self.condition, mu if real_time and mu.imag else float(abs(mu)), self.averaged)
+        mu = complex(self.robin_parameter or chosen)
+        return Transmission(self.condition, mu if real_time and mu.imag else abs(mu), self.averaged)

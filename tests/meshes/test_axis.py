@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from meshes.axis import Axis
 from meshes.cells import cut_axis
 from meshes.quadrature import lobatto_rule
+from meshes.transmission import Transmission
 
 widths = st.lists(st.floats(0.2, 3), min_size=1, max_size=7)
 axes = st.builds(lambda widths, degree: Axis(np.cumsum([0, *widths]), degree), widths, st.integers(2, 7))
@@ -57,4 +58,4 @@ def test_cells_own_each_unknown_once(axis, count, overlap):
 def test_robin_matrix_holds_the_robin_condition():
     """cos(x - 2) on [1, 3] has (d_n + tan 1) u = 0 at both ends."""
     cell = cut_axis(Axis(np.array([0, 1, 1.5, 2, 2.5, 3, 4]), 10), 3, overlap=1)[1]
-    assert np.linalg.eigvalsh(cell.robin_kinetic(np.tan(1)))[0] == pytest.approx(0.5, abs=1e-11)
+    assert np.linalg.eigvalsh(cell.local_kinetic(Transmission(mu=np.tan(1))))[0] == pytest.approx(0.5, abs=1e-11)

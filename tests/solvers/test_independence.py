@@ -80,6 +80,29 @@ def test_the_local_solver(run, one_box, options):
     assert_same(run(SMALL_PULSE, petsc=options), one_box)
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ["transmission=dirichlet", "matrices=assembled"],
+        ["transmission=ventcell", "window=all"],
+        ["transmission=ventcell", "robin_parameter=4-1i"],
+        ["robin_parameter=-3i"],
+        ["robin_parameter=2-2i", "matrices=assembled"],
+        ["symmetry=projected"],
+        ["window=4", "acceleration=anderson", "multilevel=true"],
+    ],
+    ids=" ".join,
+)
+def test_the_coupling(run, one_box, settings):
+    assert_same(run(SMALL_PULSE, *[f"schwarz.{setting}" for setting in settings]), one_box)
+
+
+def test_projected_symmetry_for_three_electrons_on_two_ranks(run):
+    result = run(THREE_ELECTRONS, "schwarz.symmetry=projected", ranks=2)
+    assert result.summary["size"]["stored_subdomains"] == 27
+    assert_same(result, run(THREE_ELECTRONS))
+
+
 def test_sweeps_per_step_stay_few(run):
     """Rounding errors of the wrong symmetry would grow from step to step, and stall the iteration."""
     settings = "schwarz.tolerance=1e-8", "propagation.duration=60", "propagation.time_step=0.2"

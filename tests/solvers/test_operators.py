@@ -9,16 +9,19 @@ from mpi4py import MPI
 from meshes.axis import Axis
 from meshes.decomposition import Decomposition
 from meshes.tensors import outer_product
+from meshes.transmission import Transmission
 from solvers.backend.scalars import Encoding, Shell
 from solvers.distributed.hamiltonian import Hamiltonian
-from solvers.distributed.interpolation import change_degree
+from solvers.distributed.interpolation import Interpolation
 from solvers.distributed.space import Space
 from solvers.distributed.spin import TotalSpin
 from solvers.ground_state.shift import flow_shift
 from solvers.ground_state.start import random_start
+from solvers.local.assembled import AssembledMatrix
 from solvers.local.modes import SiteOperator
 from solvers.local.problem import LocalProblem
 from solvers.local.solver import Demand, LocalSolver
+from solvers.local.tensor import TensorMatrix
 from solvers.model.interactions import Harmonic, SoftCoulomb
 from solvers.model.system import Nucleus, System
 
@@ -63,7 +66,7 @@ def test_the_hamiltonian_is_symmetric_and_the_same_for_every_cut(kind):
 @given(st.sampled_from([(1, 1), (1, 2), (1, 3), (2, 1), (3, 1)]), st.floats(-2, 2))
 def test_the_flow_shift_lies_below_the_spectrum(kind, strength):
     system, space = build(*kind, None, cells=1, repulsion=Harmonic(strength))
-    assert flow_shift(system, space.decomposition, None).floor <= lowest_allowed_level(system, space)[1] + 1e-12
+    assert flow_shift(system, space.quadrature, None).floor <= lowest_allowed_level(system, space)[1] + 1e-12
 
 
 @pytest.mark.parametrize(("electrons", "multiplicity"), [(3, 2), (4, 1), (4, 3), (5, 2)])
@@ -88,33 +91,36 @@ def test_a_change_of_degree_keeps_a_polynomial():
 
     _, space = build(1, 2, 3, cells=3)
     space = Space(space.decomposition.with_degree(3), space.comm)
-    finer, state = change_degree(space, cubic(space), 5)
-    np.testing.assert_allclose(state, cubic(finer), atol=1e-10)
+    finer = Space(space.decomposition.with_degree(5), space.comm)
+    np.testing.assert_allclose(Interpolation(space, finer)(cubic(space)), cubic(finer), atol=1e-10)
 
 
-@pytest.mark.parametrize("form", ["tensor", "assembled"])
+@pytest.mark.parametrize("form", [TensorMatrix, AssembledMatrix])
 @pytest.mark.parametrize(("shift", "field"), [(5.0, 0.0), (1 - 6j, 0.4)])
 def test_a_local_solver_inverts_the_box_operator(form, shift, field):
     system, space = build(1, 2, None, cells=3)
-    sites = tuple(SiteOperator(system, (cell,), 1.3) for cell in space.decomposition.cuts[0][:2])
+    sites = tuple(SiteOperator(system, (cell,), Transmission(mu=1.3)) for cell in space.decomposition.cuts[0][:2])
     problem = LocalProblem(sites, system.potential([site.nodes[0] for site in sites]))
     (first, second), (x, y) = problem.kinetic, np.ix_(*problem.nodes)
     expected = np.random.default_rng(0).standard_normal(problem.potential.shape) * shift
     load = first @ expected + expected @ second + (problem.potential + field * (x + y) + shift) * expected
 
-    solver = LocalSolver(problem, shift, form, Demand(10**9, (field,)), MPI.COMM_SELF)
+    solver = LocalSolver(form, problem, shift, Demand(10**9, (field,)), MPI.COMM_SELF)
     solver.solve(load, (0.0,))  # a change of field must reach the Mat and its preconditioner
     np.testing.assert_allclose(solver.solve(load, (field,)), expected, atol=1e-8)
-    assert solver.ksp.getOperators()[0].getType() == {"tensor": "python", "assembled": "seqaij"}[form]
+    assert solver.ksp.getOperators()[0].getType() == {TensorMatrix: "python", AssembledMatrix: "seqaij"}[form]
     solver.destroy()
 
 
-def test_fast_diagonalisation_is_exact_without_a_pair_term():
+@pytest.mark.parametrize("transmission", [Transmission(mu=2 - 1j), Transmission("dirichlet"), Transmission("ventcell")])
+def test_fast_diagonalisation_is_exact_without_a_pair_term(transmission):
     system, space = build(1, 2, None, cells=3, repulsion=Harmonic(0.0))
-    sites = tuple(SiteOperator(system, (cell,), 1.3) for cell in space.decomposition.cuts[0][1:])
+    sites = tuple(SiteOperator(system, (cell,), transmission) for cell in space.decomposition.cuts[0][1:])
     problem = LocalProblem(sites, system.potential([site.nodes[0] for site in sites]))
     load = np.random.default_rng(0).standard_normal(problem.potential.shape) * (1 + 2j)
-    solvers = [LocalSolver(problem, 1 - 6j, form, Demand(0, (0.0,)), MPI.COMM_SELF) for form in ("tensor", "assembled")]
+    solvers = [
+        LocalSolver(form, problem, 1 - 6j, Demand(0, (0.0,)), MPI.COMM_SELF) for form in (TensorMatrix, AssembledMatrix)
+    ]
     assert [solver.ksp.getType() for solver in solvers] == ["preonly", "preonly"]
     np.testing.assert_allclose(*[solver.solve(load, (0.0,)) for solver in solvers], atol=1e-13)
 

@@ -1,0 +1,97 @@
+"""States given as formulas, and the guess of the flow."""
+
+import numpy as np
+import pytest
+
+from tests.support.running import molecule, moshinsky
+
+KINDS = ["lobatto", "gaussian", "orbital"]
+FREE = {"electrons": 1}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_fast_packet_flies_at_its_speed(run, kind):
+    case = {"system": FREE, "domain": {"extent": 25}, "initial": {"state": "exp(-(x + 8)^2 / 4 + 6 * i * x)"}}
+    result = run(case | {"propagation": {"duration": 2, "samples": 4}}, f"basis.kind={kind}")
+    table = result.observables
+    np.testing.assert_allclose(table["dipole_x"], 6 * table["time"] - 8, atol=1e-3 if kind == "lobatto" else 1e-2)
+    assert result.summary["energy"] == pytest.approx(18.125, abs=1e-3)
+    assert result.summary["warnings"] == []
+    again = run(result.folder / "case.toml")
+    np.testing.assert_allclose(again.observables["dipole_x"], table["dipole_x"], atol=1e-10)
+
+
+@pytest.mark.parametrize("kind", KINDS[:2])
+def test_a_displaced_pair_swings_in_its_trap(run, kind):
+    initial = {"state": "x1 * exp(-((x1 - 1.5)^2 + (x2 - 1.5)^2) / 2)"}
+    case = {"system": moshinsky(2, "triplet", 1, 0.3), "domain": {"extent": 6}, "initial": initial, "accuracy": 1e-4}
+    result = run(case | {"propagation": {"duration": 3, "samples": 3}}, f"basis.kind={kind}")
+    np.testing.assert_allclose(result.observables["dipole_x"], 3 * np.cos(np.arange(4)), atol=1e-2)
+    assert result.summary["spin_squared"] == pytest.approx([2])
+
+
+def test_the_stored_state_is_the_part_of_the_formula_with_the_wanted_spin(run):
+    state = "(x1 + x2 * x3^2 + 2 * x2) * exp(-(x1^2 + x2^2 + x3^2))"
+    case = {
+        "system": moshinsky(3, "doublet", 1, 0),
+        "domain": {"extent": 4},
+        "initial": {"state": state},
+        "accuracy": 1e-3,
+    }
+    assert run(case).summary["spin_squared"] == pytest.approx([0.75], abs=1e-12)
+
+    result = run(case, "system.spin=none", "initial.normalize=false", "basis.kind=gaussian", "accuracy=1e-4")
+    x1, x2, x3 = np.ix_(*[result.array("mesh/x/nodes")] * 3)
+    expected = (x1 + x2 * x3**2 + 2 * x2) * np.exp(-(x1**2 + x2**2 + x3**2))
+    np.testing.assert_allclose(result.wavefunction("initial"), expected, atol=5e-3)
+
+
+@pytest.mark.parametrize("kind", KINDS[:2])
+@pytest.mark.parametrize(
+    ("state", "words"),
+    [("exp(-x1^2 - x2^2)", "symmetry"), ("0", "zero"), ("x1 * exp(x2^4)", "finite"), ("x1 / 0", "finite")],
+)
+def test_a_useless_formula_is_refused(command, kind, state, words):
+    settings = f"initial.state={state}", "system.spin=triplet", f"basis.kind={kind}"
+    process = command("run", "helium", *[f"--set={setting}" for setting in settings], ranks=1 + (state == "x1 / 0"))
+    assert process.returncode == 2
+    assert process.stderr.startswith("error: initial.state: ")
+    assert words in process.stderr
+
+
+def test_a_jump_cannot_be_resolved_and_the_run_says_so(run):
+    summary = run(
+        {"system": FREE, "domain": {"extent": 8}, "initial": {"state": "sign(x - 0.3) * exp(-x^2)"}}, status=3
+    ).summary
+    assert "initial.state" in summary["failures"][0]
+
+
+@pytest.mark.parametrize("flow", ["accelerated", "plain", "nested"])
+def test_a_guess_of_the_wrong_parity_still_leads_to_the_ground_state(run, flow):
+    case = {"system": molecule(1, "doublet", (1, 0)), "ground_state": {"guess": "x * exp(-x^2)", "flow": flow}}
+    assert run(case).summary["energy"] == pytest.approx(-0.6697771382, abs=1e-6)
+
+
+def test_each_electron_may_feel_its_own_gaussian_pulse(run):
+    """Free electrons gain the impulse of their own field."""
+    pulses = [
+        {
+            "envelope": "gaussian",
+            "amplitude": 0.5,
+            "frequency": 1e-6,
+            "phase": np.pi / 2,
+            "width": 0.2,
+            "polarization": direction,
+        }
+        for direction in ([2.0, -1.0], [1.0])
+    ]
+    system = {"electrons": 2, "spin": "none", "repulsion": "none"}
+    case = {
+        "system": system,
+        "domain": {"extent": 12},
+        "initial": {"state": "exp(-(x1^2 + x2^2) / 4)"},
+        "pulse": pulses,
+    }
+    table = run(case | {"propagation": {"samples": 4}}).observables
+    assert (table["time"][-1], table["field_x"][2], table["field_x2"][2]) == pytest.approx((2, 1, 0.25))
+    assert table["dipole_x"][-1] == pytest.approx(-1.25 * 0.2 * np.sqrt(2 * np.pi), abs=1e-4)
