@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy.interpolate import CubicSpline
 
 from app.results.reading import StoredResult
 from meshes.determinants import lowest_occupations
@@ -22,10 +23,9 @@ def use_style() -> None:
 
 def gaussian_bases(result: StoredResult, path: Path) -> None:
     figure, (left, right) = _panels(1, 2, 5.2, 3.8)
-    x = result.array("basis/x/nodes")
     for cell, (start, stop) in enumerate(result.array("basis/x/ends")):
-        inside = (x >= start) & (x <= stop)
-        left.plot(x[inside], result.array(f"basis/x/{cell}").T[inside], color=f"C{cell}", linewidth=1)
+        x = np.linspace(start, stop, 200)
+        left.plot(x, _functions(result, cell, x), color=f"C{cell}", linewidth=1)
     _shade_overlaps(left, result)
     left.set(title="The Gaussians of each cell; overlaps in grey", xlabel=X)
     nodes = result.array("mesh/x/nodes")
@@ -57,9 +57,9 @@ def mollifiers(path: Path) -> None:
 
 def orbitals(result: StoredResult, path: Path) -> None:
     figure, panels = _panels(1, 3)
-    x = result.array("basis/x/nodes")
+    x = np.linspace(*result.array("mesh/x/edges")[[0, -1]], 1500)
     for cell, panel in enumerate(panels, start=2):
-        for number, orbital in enumerate(result.array(f"basis/x/{cell}")[:4], start=1):
+        for number, orbital in enumerate(_functions(result, cell, x).T[:4], start=1):
             panel.plot(x, orbital, label=f"orbital {number}")
         _shade_overlaps(panel, result)
         start, stop = result.array("basis/x/ends")[cell]
@@ -152,6 +152,10 @@ def _history(panel: Axes, values: Sequence[float], label: str) -> None:
     panel.semilogy(np.arange(len(values)) + 1, np.array(values, float), ".-", markersize=3, label=label)
     panel.set(xlabel="Schwarz iteration", ylabel="residual on the interfaces")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _functions(result: StoredResult, cell: int, x: np.ndarray) -> np.ndarray:
+    return CubicSpline(result.array("basis/x/nodes"), result.array(f"basis/x/{cell}").T)(x)
 
 
 def _overlaps(result: StoredResult) -> np.ndarray:

@@ -39,7 +39,7 @@ def parameter_sweeps(runs: Runs) -> str:
         settings = "ground_state.horizon=4.5", f"ground_state.time_step={time_step}", f"schwarz.robin_parameter={mu}"
         return "paper-ground-1", *BARE, *settings
 
-    steps, mus = (0.45, 0.15, 0.045, 0.015), (1, 2, 5, 10, 20, 50)
+    steps, mus = (0.45, 0.15, 0.045, 0.015), (0.2, 1, 2, 5, 10, 50)
     by_step = runs({f"Δt = {step}": flow(step, 10) for step in steps})
     by_mu = runs({f"μ = {mu}": flow(0.0315, mu) for mu in mus}, may_fail=True)
     plain = runs(
