@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
 
 from mpi4py import MPI
@@ -29,6 +30,8 @@ from solvers.resolution.design import Design
 from solvers.resolution.memory import check_size
 from solvers.task import Task
 
+SHORT_FLOW = 50  # steps; hardly any flow rests sooner
+
 
 @dataclass(frozen=True)
 class Job:
@@ -52,10 +55,13 @@ def run_job(job: Job, comm: MPI.Intracomm, console: Console) -> bool:
     memory = runtime.total_memory(comm)
 
     def check_fit(design: Design, finest: Design) -> None:
-        check_size(finest, 0, task.schwarz.matrices, memory)
+        check_size(finest, task.schwarz, memory)
+        if task.flow.kind == "nested" and not task.initial:
+            steps = min(task.flow.steps_to_horizon(task.flow.time_step or inf), task.flow.max_iterations)
+            check_size(design, task.schwarz, memory, nested=int(steps if task.flow.horizon else min(steps, SHORT_FLOW)))
         if task.experiment:
             stages = clock_of(case, task, design)[0].stages_per_window
-            check_size(design, 0 if job.validate else stages, task.schwarz.matrices, memory)
+            check_size(design, task.schwarz, memory, stages=0 if job.validate else stages)
 
     ranks = "1 rank" if comm.size == 1 else f"{comm.size} ranks"
     console.note(f"Schwarzwave {__version__}, {job.name}: {describe_system(case.system)}, on {ranks}")

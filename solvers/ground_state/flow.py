@@ -55,7 +55,8 @@ def run_flow(
                     flow.add(iterate, progress)
                 if flow.residuals[-1] <= settings.tolerance:
                     return flow
-                if not settings.horizon and flow.nested.steps[-1] >= settings.max_iterations:
+                allowed = settings.steps_to_horizon(problem.flow_shift.time_step)
+                if settings.max_iterations <= flow.nested.steps[-1] < allowed:
                     flow.failure = _unconverged(flow, settings.max_iterations, settings)
                     return flow
             for iteration, iterate in enumerate(_iterates(problem, flow.state, settings, schwarz)):

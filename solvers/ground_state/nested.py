@@ -33,7 +33,7 @@ def nested_flow(
     """The start, then the end of each iteration's flow, until the Schwarz iteration has converged."""
     space, time_step = problem.space, problem.flow_shift.time_step
     step = replace(problem.euler_step, weight=time_step)
-    most_steps = ceil(settings.horizon / time_step - 1e-9) if settings.horizon else settings.max_iterations
+    most_steps = int(min(settings.steps_to_horizon(time_step), settings.max_iterations))
     relaxation = Relaxation(problem.subdomains, schwarz)
     anderson = Anderson(space) if schwarz.anderson else None
 

@@ -1,6 +1,7 @@
 """Settings of the gradient flow."""
 
 from dataclasses import dataclass
+from math import ceil, inf
 
 from solvers.model.expression import Expression
 
@@ -13,3 +14,6 @@ class FlowSettings:
     time_step: float | None = None
     horizon: float | None = None  # the time at which a nested flow stops at the latest
     guess: Expression | None = None
+
+    def steps_to_horizon(self, time_step: float) -> float:
+        return max(ceil(min(self.horizon / time_step, 1e18) - 1e-9), 1) if self.horizon else inf

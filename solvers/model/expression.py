@@ -14,6 +14,17 @@ from meshes.tensors import Array
 from solvers.errors import InputError
 
 LONGEST, DEEPEST = 4000, 150  # characters, and levels of the tree
+TYPESET = str.maketrans(  # as pasted from a paper
+    {
+        "\N{MINUS SIGN}": "-",
+        "\N{EN DASH}": "-",
+        "\N{MULTIPLICATION SIGN}": "*",
+        "·": "*",
+        "²": "^2",
+        "³": "^3",
+        "π": "pi",
+    }
+)
 CONSTANTS = {"pi": np.pi, "e": np.e, "i": 1j}
 FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     name: getattr(np, name)
@@ -57,12 +68,13 @@ class Expression:
     def _tree(self) -> ast.expr:
         if len(self.text) > LONGEST:
             raise InputError(self.key, f"is longer than {LONGEST} characters")
-        if strange := re.search(r"[^\w\s.+\-*/^()]|[^\x00-\x7f]", self.text):
+        text = self.text.translate(TYPESET)
+        if strange := re.search(r"[^\w\s.+\-*/^()]|[^\x00-\x7f]", text):
             raise InputError(self.key, f"{strange[0]!r} has no meaning in a formula")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                return ast.parse(" ".join(self.text.replace("^", "**").split()), mode="eval").body
+                return ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise InputError(
                 self.key, f"{self.text[:60]!r} is not a formula; check the brackets, and write each product with *"

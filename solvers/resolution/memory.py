@@ -5,13 +5,16 @@ from math import prod
 
 from solvers.errors import InputError
 from solvers.resolution.design import Design
+from solvers.schwarz.settings import SchwarzSettings
 
 MOST_BOXES = 200_000  # stored ones; every rank lists them all
 LARGEST_DENSE_BOX = 400  # products of local functions up to which a box has a dense matrix by default
 
 
-def check_size(design: Design, stages_per_window: int, matrices: str, available_bytes: float) -> None:
-    """`stages_per_window` is 0 for the ground state. The estimate errs on the low side."""
+def check_size(
+    design: Design, schwarz: SchwarzSettings, available_bytes: float, stages: int = 0, nested: int = 0
+) -> None:
+    """For a window of `stages`, or else a ground state whose flow keeps `nested` steps. It errs on the low side."""
     decomposition, symmetry = design.decomposition, design.decomposition.symmetry
     if decomposition.box_count > MOST_BOXES * symmetry.order:
         raise InputError(
@@ -26,14 +29,16 @@ def check_size(design: Design, stages_per_window: int, matrices: str, available_
         raise InputError("domain.cells", "the cells are too wide for their dense matrices; use more of them")
 
     if design.cuts:
-        unknowns, base = _modal_size(design, matrices)
+        unknowns, base = _modal_size(design, schwarz.matrices)
     else:
         unknowns = decomposition.stored_unknowns
         extended = sum(prod(decomposition.extended_shape(box)) for box in decomposition.stored_boxes)
-        base = 96 * unknowns + 40 * extended if not stages_per_window else 200 * unknowns + 100 * extended
+        base = 96 * unknowns + 40 * extended if not stages else 200 * unknowns + 100 * extended
     for needed, key, advice in (
         (base, "accuracy", "ask for less, or use a smaller domain.extent or more machines"),
-        (base + 32 * stages_per_window * unknowns, "schwarz.window", "use a shorter window"),
+        (base + 16 * nested * unknowns, "ground_state.flow", "use a shorter ground_state.horizon, or another flow"),
+        (base + 32 * stages * unknowns, "schwarz.window", "use a shorter window"),
+        (base + 400 * schwarz.anderson * (nested + 2 * stages) * unknowns, "schwarz.acceleration", "do without it"),
     ):
         if needed > available_bytes:
             raise InputError(
