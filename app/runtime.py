@@ -1,8 +1,10 @@
 """Starting MPI and PETSc, and what the job's machines offer."""
 
+import contextlib
 import os
 import resource
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from solvers.errors import InputError
@@ -62,4 +64,6 @@ def total_memory(comm: "MPI.Intracomm") -> int:
 
 def peak_memory() -> int:
     """The largest resident size of this process so far, in bytes."""
+    with contextlib.suppress(OSError, IndexError):  # Linux's getrusage would also count the parent process
+        return 1024 * int(Path("/proc/self/status").read_text("ascii", "replace").split("VmHWM:")[1].split()[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

@@ -47,5 +47,5 @@ class Runs:
             if not (folder / SUMMARY).exists():
                 raise RunFailed(f"{' '.join(command)}: {process.stderr.strip()}")
             (folder / "log.txt").write_text(process.stdout + process.stderr, "utf-8")
-            print(f"{' '.join(command)}: {process.stdout.splitlines()[-1].partition(';')[0]}", flush=True)
+            print(f"{folder.name}: {process.stdout.splitlines()[-1].partition(';')[0]}", flush=True)
         return read_result(folder)

@@ -11,7 +11,12 @@ from jobs.paper.runs import Command, Runs
 
 CASES = [name for name in bundled_names() if name.startswith("paper-")]
 ITERATED = ["paper-heat", "paper-ground-1", "paper-ground-2", "paper-laser", "paper-slater-1", "paper-slater-2"]
-CONDITIONS = ("robin", "dirichlet", "ventcell")
+CONDITIONS = {
+    "Dirichlet": "dirichlet",
+    "Robin, the paper's μ": None,
+    "Robin, μ chosen": "robin",
+    "Ventcell, μ chosen": "ventcell",
+}
 BARE = ("ground_state.check=false", "ground_state.estimate_error=false")
 FASTEST = ("schwarz={}", "ground_state={}")  # the product's own defaults in place of the paper's iteration
 
@@ -70,7 +75,7 @@ def bases_and_couplings(runs: Runs) -> str:
             "Lobatto": ("basis={}", "accuracy=1e-3"),
         }
         commands = {
-            (label, condition): (name, *BARE, *settings, f"schwarz.transmission={condition}")
+            (label, condition): (name, *BARE, *settings, *_coupling(paper, CONDITIONS[condition]))
             for label, settings in bases.items()
             for condition in CONDITIONS
         }
@@ -81,7 +86,7 @@ def bases_and_couplings(runs: Runs) -> str:
             rows.append(
                 [f"`{name}`", label.replace("gauss", "Gauss"), f"{row[0].summary['size']['unknowns']:,}", *cells]
             )
-    return _table(["Case", "Basis", "Unknowns", *[f"{c.title()}: sweeps; error" for c in CONDITIONS]], rows)
+    return _table(["Case", "Basis", "Unknowns", *CONDITIONS], rows)
 
 
 def convergence_with_counts(runs: Runs) -> str:
@@ -145,6 +150,14 @@ def cost_model(runs: Runs) -> str:
         ],
     ]
     return _table(["Boxes", *[str(cells**2) for cells in results]], rows)
+
+
+def _coupling(paper: StoredResult, condition: str | None) -> Command:
+    """The paper's iteration with another condition, and with no mu given."""
+    if condition is None:
+        return ()
+    table = paper.case.schwarz.model_dump(exclude={"robin_parameter"}) | {"transmission": condition}
+    return "schwarz={}", *[f"schwarz.{key}={str(value).lower()}" for key, value in table.items()]
 
 
 def _references(runs: Runs) -> dict[str, StoredResult]:

@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 
 import h5py
 import numpy as np
@@ -118,3 +119,9 @@ def test_a_newer_format_is_refused(tmp_path):
     (folder / "summary.json").write_text(json.dumps({"format": layout.RESULT_FORMAT + 1}))
     with pytest.raises(InputError, match="newer release"):
         read_result(folder)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells the two apart")
+def test_peak_memory_is_not_that_of_the_parent_process(run):
+    ballast = np.ones(2**26)
+    assert run("h2", ranks=1).summary["peak_memory"] < ballast.nbytes
