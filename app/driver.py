@@ -69,7 +69,7 @@ def run_job(job: Job, comm: MPI.Intracomm, console: Console) -> bool:
         start = (prepare_initial_state if task.initial else find_ground_state)(task, comm, check_fit, console)
     clock, advised_step = None, 0.0
     if task.experiment:
-        clock, advised_step = on_first_rank(comm, lambda: clock_of(case, task, start.design, start.spread))
+        clock, advised_step = on_first_rank(comm, lambda: clock_of(case, task, start.design, start))
     outcome = Outcome(resolved_case(case, task, start, clock), task.system, start)
     outcome.failures += start.failures
     outcome.warnings += [*start.warnings, *unused_keys(case)]

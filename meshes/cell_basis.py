@@ -26,9 +26,12 @@ class CellBasis:
     gauss_points: int  # for potentials of several coordinates, which cannot afford all nodes
 
     @classmethod
-    def spanning(cls, axis: Axis, elements: range, sources: Array, orbitals: int, gauss_points: int) -> "CellBasis":
+    def spanning(
+        cls, axis: Axis, elements: range, sources: Array, orbitals: int, gauss_points: int, span: Array | None = None
+    ) -> "CellBasis":
+        """`span` may give better conditioned columns in place of the sources, at the nodes of the cell."""
         root_mass, nodes = np.sqrt(axis.mass(elements))[:, None], axis.nodes[axis.unknowns(elements)]
-        scaled = root_mass * sources[axis.unknowns(elements)]
+        scaled = root_mass * (sources[axis.unknowns(elements)] if span is None else span)
         vectors, sizes, _ = np.linalg.svd(scaled / np.maximum(np.linalg.norm(scaled, axis=0), 1e-300), False)
         vectors = vectors[:, sizes > DEPENDENCE * sizes[0]]
         centres, rotation = np.linalg.eigh(vectors.T @ (nodes[:, None] * vectors))

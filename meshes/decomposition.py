@@ -56,6 +56,19 @@ class Decomposition:
     def stored_unknowns(self) -> int:
         return sum(prod(self.shape(box)) for box in self.stored_boxes)
 
+    @property
+    def thinnest_overlap(self) -> float:
+        """The shortest distance by which a cell reaches into its neighbour."""
+        reaches = [
+            abs(cell.axis.edges[extended] - cell.axis.edges[own])
+            for cell in chain(*self.cuts)
+            for own, extended in (
+                (cell.elements.start, cell.extended_elements.start),
+                (cell.elements.stop, cell.extended_elements.stop),
+            )
+        ]
+        return float(min(filter(None, reaches), default=np.inf))
+
     def cells(self, box: Sequence[Site]) -> list[Cell]:
         return [self.cuts[direction][index] for site in box for direction, index in enumerate(site)]
 

@@ -5,13 +5,12 @@ import numpy as np
 from meshes.axis import Axis
 from meshes.tensors import Array
 
+LONGEST_RECURRENCE = 35.0  # widths per cell; beyond it the first Gaussian underflows at the far end
+
 
 def default_width(length: float, count: int) -> float:
-    """It grows against the spacing: a fixed ratio leaves an error at the ends of the cell that no count removes.
-
-    From 16 functions on it grows more slowly, since wider ones become dependent and are dropped.
-    """
-    return min(0.65 * count**0.5, 1.3 * count**0.25) * length / max(count - 1, 1)
+    """It grows against the spacing: a fixed ratio leaves an error at the ends of the cell that no count removes."""
+    return max(5.0, 1.2 * count**0.5) * length / max(count - 1, 1)
 
 
 def spread_gaussians(axis: Axis, elements: range, count: int, width: float) -> Array:
@@ -19,6 +18,28 @@ def spread_gaussians(axis: Axis, elements: range, count: int, width: float) -> A
     left, right = axis.edges[[elements.start, elements.stop]]
     centres = np.linspace(left, right, count) if count > 1 else np.array([(left + right) / 2])
     return _gaussians(axis, elements, centres, width)
+
+
+def independent_span(axis: Axis, elements: range, gaussians: Array, width: float) -> Array:
+    """The span of `spread_gaussians`, on the nodes of the cell, in columns that are far from dependent.
+
+    Evenly spaced Gaussians are the first one times the powers of exp(spacing x / width^2), so Arnoldi's process
+    orthogonalises them without cancellation.
+    """
+    rows, count = axis.unknowns(elements), gaussians.shape[1]
+    left, right = axis.edges[[elements.start, elements.stop]]
+    spacing = (right - left) / max(count - 1, 1)
+    if width < max(spacing, (right - left) / LONGEST_RECURRENCE):
+        return gaussians[rows]
+    factor = np.expm1(spacing * (axis.nodes[rows] - left) / width**2)
+    mass = axis.mass(elements)
+    span = np.empty((len(mass), count))
+    for number in range(count):
+        column = factor * span[:, number - 1] if number else gaussians[rows, 0]
+        for _ in range(2):
+            column = column - span[:, :number] @ (mass * column @ span[:, :number])
+        span[:, number] = column / np.sqrt(mass @ column**2)
+    return span
 
 
 def face_gaussians(axis: Axis, elements: range, count: int, width: float) -> Array:

@@ -54,11 +54,12 @@ def task_of(case: Case) -> Task:
     )
 
 
-def clock_of(case: Case, task: Task, design: Design, spread: float = 0.0) -> tuple[Clock, float]:
-    """The clock, and the step that the accuracy asks for, given the spread of the starting state's energy."""
+def clock_of(case: Case, task: Task, design: Design, start: Prepared | None = None) -> tuple[Clock, float]:
+    """The clock, and the step that the accuracy asks for; `start` may shorten it."""
     assert case.propagation and task.experiment
     table, scheme = case.propagation, SCHEMES[case.propagation.scheme]
-    advised = default_time_step(task.system, task.experiment, design.profiles, scheme, task.mesh.accuracy, spread)
+    energies = (start.energy, start.spread) if start else (0.0, 0.0)
+    advised = default_time_step(task.system, task.experiment, design.profiles, scheme, task.mesh.accuracy, energies)
     step = table.time_step or advised
     if task.experiment.duration > MOST_STEPS * step:
         key = "propagation.time_step" if table.time_step else "propagation.duration"

@@ -9,13 +9,28 @@ from meshes.tensors import Array
 from solvers.ground_state.problem import EigenProblem, Iterate
 
 MOST_DIRECTIONS, KEPT_DIRECTIONS = 16, 4
+PATIENCE, MOST_SWEEPS = 25, 8
+
+
+class _Effort:
+    """One sweep per direction, and twice as many each time the residual fails to halve for long."""
+
+    def __init__(self) -> None:
+        self._sweeps, self._waited, self._mark = 1, 0, np.inf
+
+    def sweeps_after(self, residual: float) -> int:
+        self._waited += 1
+        if residual < self._mark / 2 or self._waited > PATIENCE:
+            self._sweeps = min(self._sweeps * (1 + (self._waited > PATIENCE)), MOST_SWEEPS)
+            self._waited, self._mark = 0, residual
+        return self._sweeps
 
 
 def three_term_flow(problem: EigenProblem, state: Array, tolerance: float) -> Iterator[Iterate]:
     """The new u has the least energy among the combinations of u, the direction and the previous move."""
     space, apply = problem.space, problem.hamiltonian.apply
     vectors, images = [state], [apply(state)]  # then the last move, then the new direction
-    sweeps = 0
+    sweeps, effort = 0, _Effort()
     while True:
         energy, residual, size = problem.measure(state, images[0])
         if size <= tolerance and sweeps:  # the recurrence for H u drifts, so convergence is judged afresh
@@ -24,7 +39,8 @@ def three_term_flow(problem: EigenProblem, state: Array, tolerance: float) -> It
             energy, residual, size = problem.measure(state, images[0])
         yield state, energy, size, sweeps
 
-        direction = problem.project(problem.precondition(residual))
+        sweeps = effort.sweeps_after(size)
+        direction = problem.project(problem.precondition(residual, sweeps))
         del residual
         direction -= space.dot(state, direction) * state
         vectors.append(direction)
@@ -41,7 +57,6 @@ def three_term_flow(problem: EigenProblem, state: Array, tolerance: float) -> It
             group[0] *= weights[0]
             group[0] += move
             group.append(move)
-        sweeps = 1
 
 
 def _lowest_combination(gram: Array, operator: Array) -> Array:
@@ -62,7 +77,7 @@ def subspace_flow(problem: EigenProblem, state: Array) -> Iterator[Iterate]:
     space, shift = problem.space, problem.euler_step.shift.real
     vectors = np.array([state / space.norm(state)])
     images = np.array([problem.hamiltonian.apply(vectors[0])])
-    candidates, previous, sweeps = np.ones((1, 1)), np.ones(1), 0
+    candidates, previous, sweeps, effort = np.ones((1, 1)), np.ones(1), 0, _Effort()
     while True:
         state, image = candidates[0] @ vectors, candidates[0] @ images
         norm = sqrt(space.integral(state))
@@ -73,7 +88,8 @@ def subspace_flow(problem: EigenProblem, state: Array) -> Iterator[Iterate]:
             kept = np.linalg.qr(np.array([*candidates[:KEPT_DIRECTIONS], previous]).T)[0].T
             vectors, images, candidates = kept @ vectors, kept @ images, candidates @ kept.T
         previous = np.append(candidates[0], 0.0)
-        direction = problem.precondition(residual)
+        sweeps = effort.sweeps_after(size)
+        direction = problem.precondition(residual, sweeps)
         for _ in range(2):
             direction = problem.project(direction - space.total(vectors @ direction) @ vectors)
             direction /= space.norm(direction) or 1.0
@@ -82,9 +98,9 @@ def subspace_flow(problem: EigenProblem, state: Array) -> Iterator[Iterate]:
         shifted = images + shift * vectors
         gram, cross = space.total(np.array([shifted @ shifted.T, shifted @ vectors.T]))
         gains, combinations = np.linalg.eig(np.linalg.lstsq(gram, cross, rcond=1e-14)[0])
-        ranked = np.argsort(-gains.real, kind="stable")
+        ranked = np.argsort(-np.abs(gains.real), kind="stable")
         candidates = np.array(
             [combinations[:, k].real if gains[k].imag >= 0 else combinations[:, k].imag for k in ranked]
         )
         candidates[0] *= np.copysign(1.0, candidates[0] @ previous)
-        candidates, sweeps = space.comm.bcast(candidates), 1
+        candidates = space.comm.bcast(candidates)

@@ -33,6 +33,10 @@ class Flow:
     def energy(self) -> float:
         return self.energies[-1]
 
+    def followed_by(self, other: "Flow") -> "Flow":
+        energies, residuals = self.energies + other.energies, self.residuals + other.residuals
+        return Flow(other.state, energies, residuals, self.sweeps + other.sweeps, other.failure, self.nested)
+
     def add(self, iterate: Iterate, progress: Progress) -> None:
         self.state, energy, residual, sweeps = iterate
         progress.advance(len(self.energies), f"energy {energy:.10f}, residual {residual:.1e}")

@@ -1,5 +1,6 @@
 """The eigenvalue problem on one mesh: the operator, its symmetry, and its Schwarz preconditioner."""
 
+from dataclasses import replace
 from math import sqrt
 
 import numpy as np
@@ -15,6 +16,7 @@ from solvers.schwarz.settings import SchwarzSettings
 from solvers.schwarz.stage import Stage
 from solvers.schwarz.subdomains import LocalSetUp
 
+UNDERSHOOT = 0.1  # of the zero-point energy; boxes coupled by traces can fall below a Galerkin bound
 Iterate = tuple[Array, float, float, int]  # of a flow: state, energy, residual, sweeps that it took
 
 
@@ -27,11 +29,15 @@ class EigenProblem:
         """`exact` says that sweeps will be repeated until they solve the shifted system."""
         self.space = space
         self.flow_shift = flow_shift(system, space.quadrature, time_step)
+        if space.modal:  # mu is part of the operator here, so the time step must not move it
+            default = flow_shift(system, space.quadrature, None)
+            self.flow_shift = replace(self.flow_shift, floor=default.floor - UNDERSHOOT / default.time_step)
+            rate = default.robin_parameter
+        else:  # with a softer condition a correction jumps where it is cut off, and is no direction of descent
+            rate = max(self.flow_shift.robin_parameter, 1 / space.decomposition.thinnest_overlap)
+        transmission = schwarz.transmission(rate, real_time=False)
         no_field = (0.0,) * system.dimension
         self.euler_step = Stage(self.flow_shift.shift, 1 / self.flow_shift.time_step, 0.0, no_field)
-        # Where boxes are coupled by traces mu is part of the operator, so the flow's time step must not move it.
-        rate = (flow_shift(system, space.quadrature, None) if space.modal else self.flow_shift).robin_parameter
-        transmission = schwarz.transmission(rate, real_time=False)
         demand = Demand(4 if exact else 0, no_field)
         set_up = LocalSetUp((self.euler_step.shift,), transmission, demand, schwarz.matrices)
         self.subdomains = subdomains_of(space, system, set_up)
@@ -50,10 +56,17 @@ class EigenProblem:
         residual = image - energy * state
         return energy, residual, self.space.norm(residual)
 
-    def precondition(self, residual: Array) -> Array:
-        """One sweep, from zero, on (H + shift) w = residual."""
+    def precondition(self, residual: Array, sweeps: int = 1) -> Array:
+        """Sweeps, from zero, on (H + shift) w = residual."""
         correction = np.zeros_like(residual)
         self.subdomains.correct([self.euler_step], [residual], [correction])
+        for _ in range(sweeps - 1):
+            left = (
+                residual
+                - self.euler_step.shift * correction
+                - self.hamiltonian.apply(self.space.symmetrise(correction))
+            )
+            self.subdomains.correct([self.euler_step], [left], [correction])
         return correction
 
     def project(self, state: Array, spin: bool = False) -> Array:

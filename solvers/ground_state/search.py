@@ -15,7 +15,7 @@ from solvers.errors import InputError
 from solvers.ground_state.flow import Flow, run_flow
 from solvers.ground_state.problem import EigenProblem
 from solvers.ground_state.settings import FlowSettings
-from solvers.ground_state.start import determinant_start, guided_start
+from solvers.ground_state.start import determinant_start
 from solvers.ground_state.walls import wall_energy
 from solvers.initial.sampling import sampled
 from solvers.prepared import Prepared, describe_mesh, mismatch_warnings
@@ -51,7 +51,8 @@ def find_ground_state(task: Task, comm: MPI.Comm, check_size: SizeCheck, progres
         found = _solve(task, design, comm, progress)
         if found.flow.failure:
             hint = "; the state reaches the walls, so the system may be unbound" * (found.wall_energy > accuracy)
-            return replace(found, failures=(found.flow.failure + hint * (len(found.flow.residuals) > 100),))
+            hint = _suspects(task) or hint * (len(found.flow.residuals) > 100)
+            return replace(found, failures=(found.flow.failure + hint,))
 
         may_grow = task.mesh.extent is None and not request.fixed_by  # a fixed count would only spread thinner
         may_grow &= found.wall_energy > 2 * WALL_SHARE * accuracy
@@ -89,6 +90,16 @@ def _solve(task: Task, design: Design, comm: MPI.Comm, progress: Progress) -> Gr
     progress.begin("gradient flow")
     problem = EigenProblem(space, task.system, task.schwarz, task.flow.time_step, task.flow.kind != "accelerated")
     flow = run_flow(problem, start, task.flow, task.schwarz, progress)
+    warnings = []
+    if task.flow.guess and not flow.failure:  # its symmetry may exclude the ground state
+        progress.begin("gradient flow from the default start")
+        settings = replace(task.flow, kind="accelerated")
+        second = run_flow(problem, determinant_start(space, design.profiles), settings, task.schwarz, progress)
+        if second.failure or second.energy < flow.energy - settings.tolerance:
+            warnings.append(
+                f"ground_state.guess leads to a state at {flow.energy:.6f} hartree; the result is from the default start"
+            )
+            flow = flow.followed_by(second)
     mismatch = problem.hamiltonian.mismatch(flow.state)
     problem.destroy()
     progress.end()
@@ -103,6 +114,7 @@ def _solve(task: Task, design: Design, comm: MPI.Comm, progress: Progress) -> Gr
         mismatch=mismatch,
         matrices=problem.subdomains.form,
         record=flow.nested,
+        warnings=tuple(warnings),
         flow=flow,
         time_step=problem.flow_shift.time_step,
         wall_energy=at_walls,
@@ -112,13 +124,12 @@ def _solve(task: Task, design: Design, comm: MPI.Comm, progress: Progress) -> Gr
 
 
 def _start(task: Task, design: Design, space: Space) -> Array:
-    start = determinant_start(space, design.profiles)
     if not task.flow.guess:
-        return start
+        return determinant_start(space, design.profiles)
     guess = sampled(task.flow.guess, task.system, space, task.schwarz, Record())
     if space.norm(guess.imag) > 1e-12 * space.norm(guess):
         raise InputError(task.flow.guess.key, "should be real")
-    return guided_start(space, np.array(guess.real), start)
+    return np.array(guess.real)
 
 
 def _coarse_start(task: Task, design: Design, space: Space, progress: Progress) -> tuple[Array | None, int]:
@@ -152,18 +163,34 @@ def _with_estimate(task: Task, found: GroundState, finer: Design, progress: Prog
     return replace(found, error_estimate=SAFETY * abs(flow.energy - found.energy) + unresolved)
 
 
+def _suspects(task: Task) -> str:
+    """Settings that the user gave, and that can spoil local bases whatever their count."""
+    bases = task.mesh.bases
+    given = (
+        {}
+        if not bases
+        else {
+            "basis.width": bases.widths,
+            "basis.barrier": bases.barrier_margin is not None or bases.barrier_width or bases.barrier_height,
+            "schwarz.robin_parameter": task.schwarz.robin_parameter,
+        }
+    )
+    keys = [key for key, value in given.items() if value]
+    return f"; check the given {' and '.join(keys)}" * bool(keys)
+
+
 def _judged(task: Task, found: GroundState, obstacle: str) -> GroundState:
     accuracy, extent, fixed_by = task.mesh.accuracy, found.design.extent, task.mesh.fixed_by
-    failures, warnings = list(found.failures), mismatch_warnings(found.mismatch, accuracy)
+    failures, warnings = list(found.failures), [*found.warnings, *mismatch_warnings(found.mismatch, accuracy)]
     if (found.error_estimate or 0.0) > accuracy:
         cause = f" ({fixed_by} fixes the basis)" if fixed_by else obstacle
         (failures if task.promised else warnings).append(
-            f"the estimated error {found.error_estimate:.1e} exceeds accuracy = {accuracy:g}{cause}"
+            f"the estimated error {found.error_estimate:.1e} exceeds accuracy = {accuracy:g}{cause}{_suspects(task)}"
         )
     if found.wall_energy > accuracy:
         text = f"the walls at domain.extent = {extent:g} raise the energy by about {found.wall_energy:.0e} hartree"
         if task.mesh.extent is None and not fixed_by:
-            failures.append(f"{text}, though it was enlarged{obstacle}; the system may be unbound")
+            failures.append(f"{text}, though it was enlarged{obstacle}; the system may be unbound{_suspects(task)}")
         else:
             warnings.append(text)
     if task.system.multiplicity and found.spin_squared is not None:

@@ -13,7 +13,6 @@ from solvers.distributed.space import Space
 from solvers.resolution.mean_field import Profile
 
 MIXING = 0.05
-TRACE = 1e-3
 
 
 def determinant_start(space: Space, profiles: list[Profile]) -> Array:
@@ -47,12 +46,6 @@ def determinant_start(space: Space, profiles: list[Profile]) -> Array:
         return space.orbit_scale(box) * prod(np.ix_(*determinants)).reshape(space.shape(box))  # type: ignore
 
     return space.tabulate(on_box)
-
-
-def guided_start(space: Space, guess: Array, default: Array) -> Array:
-    """A user's guess with a trace of the default start, since its own symmetry might exclude the ground state."""
-    guess, default = guess / space.norm(guess), default / space.norm(default)
-    return guess + np.copysign(TRACE, space.dot(guess, default)) * default
 
 
 def random_start(space: Space) -> Array:

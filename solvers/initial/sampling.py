@@ -21,7 +21,7 @@ LARGEST, SMALLEST = 1e100, 1e-100  # of a formula's modulus, so that its square 
 
 def sampled(formula: Expression, system: System, space: Space, settings: SchwarzSettings, record: Record) -> Array:
     """Complex, and not normalised. Raises InputError if nothing is left of it. Collective."""
-    unbounded: list[bool] = []
+    unbounded: list[str] = []  # points
     function = partial(_symmetrised, formula, system, unbounded)
     if space.modal:
         from solvers.modal.projection import project
@@ -34,8 +34,8 @@ def sampled(formula: Expression, system: System, space: Space, settings: Schwarz
             return space.orbit_scale(box) * weights * function(space.nodes(box))
 
         state = space.tabulate(on_box, complex)
-    if any(space.comm.allgather(any(unbounded))):
-        raise InputError(formula.key, f"is not finite, or above {LARGEST:.0e}, somewhere in the box")
+    if points := space.comm.allreduce(unbounded[:1]):
+        raise InputError(formula.key, f"is not finite, or above {LARGEST:.0e}, at ({points[0]})")
 
     before = space.norm(state)
     if system.multiplicity:
@@ -46,14 +46,15 @@ def sampled(formula: Expression, system: System, space: Space, settings: Schwarz
     return state
 
 
-def _symmetrised(formula: Expression, system: System, unbounded: list[bool], nodes: Sequence[Array]) -> Array:
+def _symmetrised(formula: Expression, system: System, unbounded: list[str], nodes: Sequence[Array]) -> Array:
     """The signed mean over the permutations, on the product of the nodes."""
     grid = np.ix_(*nodes)
     total, size = np.zeros([len(x) for x in nodes], complex), np.zeros([len(x) for x in nodes])
     for member in system.symmetry.members():
         term = formula([grid[k] for k in member.axes(system.dimension)])
-        if not np.all(np.abs(term) < LARGEST):
-            unbounded.append(True)  # the other ranks learn of it later
+        if not np.all(bounded := np.abs(term) < LARGEST):  # the other ranks learn of it later
+            place = np.unravel_index(bounded.argmin(), bounded.shape)
+            unbounded.append(", ".join(f"{nodes[k][place[k]]:.3g}" for k in member.axes(system.dimension)))
             return total
         total += member.sign * term
         size += np.abs(term)

@@ -94,8 +94,10 @@ def _with_degree(design: Design, degree: int) -> Design:
 
 def _modal_design(system: System, profiles: list[Profile], request: MeshRequest) -> Design:
     cuts = build_bases(system, profiles, request)
-    if prod(sum(basis.size for basis in cut) for cut in cuts) <= max(system.symmetry.block_sizes):
-        raise InputError("basis.count", "leaves too few independent functions for these electrons")
+    if (fewest := prod(min(basis.size for basis in cut) for cut in cuts)) < max(system.symmetry.block_sizes):
+        raise InputError(
+            "basis.count", f"leaves a cell with fewer functions ({fewest}) than there are electrons of one spin"
+        )
     axes = tuple(cut[0].axis for cut in cuts)
     if prod(axis.size for axis in axes) ** system.electrons > FINE_OUTPUT:
         axes = tuple(map(coarse_axis, cuts))

@@ -45,16 +45,19 @@ def default_time_step(
     profiles: list[Profile],
     scheme: Scheme,
     accuracy: float,
-    spread: float = 0.0,
+    start: tuple[float, float] = (0.0, 0.0),
 ) -> float:
     """A step for a scheme whose phase error per unit time is error_constant E (E dt)^order at the energy E.
 
     An energy error `accuracy` goes with an error sqrt(accuracy) of the state, and the dynamics aim for that too.
-    `spread` is the standard deviation of the energy in the starting state.
+    `start` has the mean and the standard deviation of the energy in the starting state.
     """
+    mean, spread = start
     if experiment.heat:  # each mode's error dies out with the mode
         lowest = system.electrons * sum(profile.levels[-1] for profile in profiles)
-        return (sqrt(accuracy) / (10 * scheme.error_constant)) ** (1 / scheme.order) / (2 * (lowest + 4 * spread))
+        return (sqrt(accuracy) / (10 * scheme.error_constant)) ** (1 / scheme.order) / (
+            2 * (max(lowest, mean) + 4 * spread)
+        )
     drive = Drive.of(system, experiment)
     energy = max(max(drive.level(profile) - profile.levels[-1], profile.gap) for profile in profiles)
     # The length gauge adds the field's work across the state and across the quiver motion.

@@ -9,7 +9,7 @@ import numpy as np
 
 from meshes.axis import Axis
 from meshes.cell_basis import CellBasis, Cuts
-from meshes.gaussians import default_width, face_gaussians, spread_gaussians
+from meshes.gaussians import default_width, face_gaussians, independent_span, spread_gaussians
 from meshes.grading import graded_edges
 from meshes.orbitals import Barrier, localised_orbitals
 from meshes.tensors import Array, other_axes
@@ -26,6 +26,7 @@ NODES_PER_FUNCTION = 3.0  # on the fine axes
 USUAL_COUNT, LEAST_COUNT, MOST_COUNT = 12, 5, 200  # per cell
 BARRIER_MARGIN, BARRIER_WIDTH = 0.5, 0.2  # of a cell's length
 BARRIER_HEIGHT = 10.0  # times the kinetic energy of the highest orbital
+MOST_BOXES = 200  # by default, since each has a fixed cost
 MOST_GAUSS_POINTS = 1000
 MOST_NODES = 20_000  # per fine axis
 
@@ -66,9 +67,8 @@ def with_counts(system: System, drive: Drive | None, profiles: list[Profile], re
 
     # An odd number keeps a central nucleus out of the overlaps.
     wanted = ceil(2 * request.extent * density.max() / (1.5 * USUAL_COUNT))
-    cells = request.cells or min(
-        max(wanted // 2 * 2 + 1, 3), 2 * int(3000 ** (1 / (system.electrons * system.dimension)) / 2) + 1
-    )
+    most = int(MOST_BOXES ** (1 / (system.electrons * system.dimension)))
+    cells = request.cells or max(min(wanted // 2, (most - 1) // 2) * 2 + 1, 3)
     counts = [
         ceil(count / SHRINKAGE**request.refinement - 1e-9)
         for count in _per_cell(bases.counts, cells) or counts_for(cells)
@@ -136,13 +136,15 @@ def _cut(
     cut = []
     for cell, barrier in zip(cells, barriers, strict=True):
         elements = axis.elements_between(cell.left, cell.right)
+        span = None
         if barrier:
             orbitals = localised_orbitals(axis, elements, cell.count, potential, barrier)
             sources = np.hstack([orbitals, face_gaussians(axis, elements, bases.face_gaussians, cell.width)])
         else:
             sources = spread_gaussians(axis, elements, cell.count, cell.width)
+            span = independent_span(axis, elements, sources, cell.width)
         points = _gauss_points(system, cell, sources.shape[1], accuracy)
-        cut.append(CellBasis.spanning(axis, elements, sources, orbitals.shape[1] if barrier else 0, points))
+        cut.append(CellBasis.spanning(axis, elements, sources, orbitals.shape[1] if barrier else 0, points, span))
     return tuple(cut)
 
 
@@ -172,12 +174,15 @@ def _fine_axis(
         spacing = cell.length / (cell.count + 2 * bases.face_gaussians * bool(barrier))
         if not barrier or bases.face_gaussians:
             spacing = min(spacing, cell.width)
-        size, reach = spacing * DEGREE / NODES_PER_FUNCTION, 0.0
+        size, reach = np.full(len(points), spacing * DEGREE / NODES_PER_FUNCTION), 0.0
         if barrier:
             reach = max(barrier.margin + barrier.width / 2, 0.0)
             rising = np.abs(np.maximum(cell.left - points, points - cell.right) - barrier.margin) <= barrier.width
             sizes[rising] = np.minimum(sizes[rising], 2 * barrier.width)
-        sizes[cell.covers(points, reach)] = np.minimum(sizes[cell.covers(points, reach)], size)
+        else:  # wide Gaussians span nearly the polynomials, whose zeros crowd at the ends
+            depth = np.minimum(points - cell.left, cell.right - points) / cell.length
+            size = size * np.minimum(2 * np.sqrt(np.maximum(depth, (2 / cell.count) ** 2)), 1)
+        sizes = np.where(cell.covers(points, reach), np.minimum(sizes, size), sizes)
     if not np.sum(np.diff(points) / sizes[1:]) * DEGREE < MOST_NODES:
         raise InputError(
             "basis.width" if bases.widths else "basis.count",

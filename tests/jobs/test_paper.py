@@ -7,6 +7,7 @@ def paper(*words, limit):
     return python("-m", "jobs.paper", *words, cwd=ROOT, limit=limit)
 
 
+@pytest.mark.validation
 def test_a_part_writes_its_table_and_figure_and_is_never_overwritten(tmp_path):
     assert paper("counts", "--output", tmp_path, limit=300).returncode == 0
     assert (tmp_path / "counts.png").read_bytes().startswith(b"\x89PNG")

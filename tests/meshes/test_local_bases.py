@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from meshes.axis import Axis
 from meshes.cell_basis import CellBasis, shares
 from meshes.determinants import determinant_basis, determinant_overlaps
-from meshes.gaussians import default_width, face_gaussians, spread_gaussians
+from meshes.gaussians import default_width, face_gaussians, independent_span, spread_gaussians
 from meshes.orbitals import Barrier, localised_orbitals
 from meshes.symmetry import Symmetry
 
@@ -20,7 +20,8 @@ CELLS = [range(0, 18), range(14, 34), range(30, 48)]  # the middle one runs from
 
 
 def gaussians(elements, count, width):
-    return CellBasis.spanning(AXIS, elements, spread_gaussians(AXIS, elements, count, width), 0, 80)
+    sources = spread_gaussians(AXIS, elements, count, width)
+    return CellBasis.spanning(AXIS, elements, sources, 0, 80, independent_span(AXIS, elements, sources, width))
 
 
 def orbitals(elements, barrier, count=6):
@@ -35,12 +36,21 @@ def test_working_functions_are_orthonormal_and_span_the_gaussians_however_depend
     np.testing.assert_allclose(basis.multiplication(1.0), np.eye(basis.size), atol=1e-12)
     np.testing.assert_allclose(basis.multiplication(basis.nodes), np.diag(basis.centres), atol=1e-12)
     sources = basis.sources[basis.support]
-    np.testing.assert_allclose(basis.values @ basis.analysis @ sources, sources, atol=1e-7)
+    np.testing.assert_allclose(basis.values @ basis.analysis @ sources, sources, atol=1e-11)
+    assert basis.size == count
 
 
-def test_dependent_gaussians_are_dropped_and_default_ones_are_not():
-    assert gaussians(CELLS[1], 30, 5.0).size < 12
-    assert [gaussians(CELLS[1], count, default_width(5, count)).size for count in (2, 8, 14)] == [2, 8, 14]
+def test_default_gaussians_converge_at_the_ends_of_the_cell():
+    def slope_error(count):
+        basis = gaussians(CELLS[1], count, default_width(5, count))
+        return abs(basis.trace(34)[1] @ basis.analysis @ np.sin(basis.nodes) - np.cos(2.5))
+
+    assert slope_error(18) < 1e-7 < slope_error(12) < 1e-3 < slope_error(6)
+
+
+def test_a_function_that_repeats_another_is_dropped():
+    sources = spread_gaussians(AXIS, CELLS[1], 4, 1.0)
+    assert CellBasis.spanning(AXIS, CELLS[1], np.column_stack([sources, sources.sum(axis=1)]), 0, 80).size == 4
 
 
 def test_traces_are_values_and_slopes():

@@ -138,3 +138,10 @@ def test_a_given_extent_that_squeezes_the_state_draws_a_warning(run):
 def test_an_unbound_system_is_not_called_converged(run):
     summary = run({"system": molecule(2, "singlet", (0.6, 0)), "accuracy": 1e-4}, status=3).summary
     assert "unbound" in summary["failures"][0]
+
+
+@pytest.mark.parametrize("setting", ["basis.refinement=10", "basis.refinement=14", "schwarz.robin_parameter=0.5"])
+def test_thin_overlaps_do_not_stall_the_flow(run, setting):
+    summary = run({"system": molecule(1, "doublet", (1, 0))}, "basis.refinement=10", "domain.cells=3", setting).summary
+    assert summary["energy"] == pytest.approx(-0.6697771382, abs=1e-6)
+    assert summary["iterations"] < 100

@@ -66,10 +66,24 @@ def test_a_jump_cannot_be_resolved_and_the_run_says_so(run):
     assert "initial.state" in summary["failures"][0]
 
 
+@pytest.mark.parametrize("kind", ["lobatto", "orbital"])
 @pytest.mark.parametrize("flow", ["accelerated", "plain", "nested"])
-def test_a_guess_of_the_wrong_parity_still_leads_to_the_ground_state(run, flow):
-    case = {"system": molecule(1, "doublet", (1, 0)), "ground_state": {"guess": "x * exp(-x^2)", "flow": flow}}
-    assert run(case).summary["energy"] == pytest.approx(-0.6697771382, abs=1e-6)
+def test_a_guess_of_the_wrong_parity_cannot_hide_the_ground_state(run, kind, flow):
+    case = {"system": moshinsky(1, "doublet", 1, 0), "ground_state": {"guess": "x * exp(-x^2 / 2)", "flow": flow}}
+    assert run(case, f"basis.kind={kind}").summary["energy"] == pytest.approx(0.5, abs=1e-4)
+
+
+def test_nor_can_it_in_a_nearly_degenerate_level(run):
+    case = {"system": molecule(1, "doublet", (1, -7), (1, 7))}
+    summary = run(case, "ground_state.guess=x * exp(-x^2 / 50)").summary
+    assert summary["energy"] == pytest.approx(run(case).summary["energy"], abs=1e-7)
+    assert "ground_state.guess" in summary["warnings"][0]
+
+
+def test_a_single_mode_of_the_heat_equation_decays_at_its_rate(run):
+    case = {"system": FREE, "domain": {"extent": 4}, "initial": {"state": "sin(pi * x)"}}
+    table = run(case | {"propagation": {"equation": "heat", "duration": 2, "samples": 2}}).observables
+    np.testing.assert_allclose(table["norm"], np.exp(-2 * np.pi**2 * table["time"]), rtol=1e-2)
 
 
 def test_each_electron_may_feel_its_own_gaussian_pulse(run):

@@ -86,7 +86,7 @@ def test_integrals_and_quadrature_give_one_operator_that_slepc_confirms(run, sys
         (["schwarz.matrices=tensor"], {}),
         (["schwarz.symmetry=projected", "schwarz.window=5"], {"ranks": 2}),
         (["schwarz.window=all", "schwarz.acceleration=anderson", "schwarz.multilevel=true"], {"ranks": 3}),
-        (["ground_state.flow=plain"], {"ranks": 7}),
+        (["ground_state.flow=plain"], {"ranks": 4}),
         ([], {"petsc": "-sub_ksp_type gmres -sub_pc_type jacobi"}),
         ([], {"environment": {"SCHWARZWAVE_SCALAR": "real"}}),
         ([], {"environment": {"SCHWARZWAVE_SCALAR": "complex"}}),
@@ -132,6 +132,19 @@ def test_face_gaussians_restore_what_a_close_barrier_cuts_off(run):
         abs(run("h2", *settings, f"basis.face_gaussians={count}").summary["energy"] - H2["singlet"]) for count in (0, 3)
     )
     assert augmented < min(bare / 10, 2e-3)
+
+
+@pytest.mark.parametrize(
+    "setting", ["domain.cells=25", "ground_state.time_step=1e8", "basis.width=1e6", "accuracy=1e-7"]
+)
+def test_gaussians_keep_their_promise_at_extreme_settings(run, setting):
+    result = run({"system": molecule(1, "doublet", (1, 0)), "basis": {"kind": "gaussian"}}, setting)
+    assert result.summary["energy"] == pytest.approx(-0.6697771382, abs=result.case.accuracy)
+
+
+def test_too_few_functions_for_a_determinant_are_refused(command):
+    process = command("run", "lithium", "--set=basis.kind=orbital", "--set=basis.count=1")
+    assert (process.returncode, process.stderr[:19]) == (2, "error: basis.count:")
 
 
 def test_keys_of_another_kind_draw_a_warning(run):
