@@ -97,7 +97,8 @@ def _solve(task: Task, design: Design, comm: MPI.Comm, progress: Progress) -> Gr
         second = run_flow(problem, determinant_start(space, design.profiles), settings, task.schwarz, progress)
         if second.failure or second.energy < flow.energy - settings.tolerance:
             warnings.append(
-                f"ground_state.guess leads to a state at {flow.energy:.6f} hartree; the result is from the default start"
+                f"ground_state.guess leads to a state at {flow.energy:.6f} hartree; "
+                "the result is from the default start"
             )
             flow = flow.followed_by(second)
     mismatch = problem.hamiltonian.mismatch(flow.state)

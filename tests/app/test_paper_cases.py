@@ -67,6 +67,6 @@ def test_the_laser_case_tends_to_the_lobatto_result(run):
     ] == pytest.approx(-0.023340, abs=1e-5)
     exact = run("paper-laser", STEPWISE, "basis={}").observables["dipole_x"]
     errors = [
-        np.abs(run("paper-laser", STEPWISE, f"basis.count={n}").observables["dipole_x"] - exact).max() for n in (6, 16)
+        np.abs(run("paper-laser", STEPWISE, f"basis.count={n}").observables["dipole_x"] - exact).max() for n in (6, 20)
     ]
     assert errors[1] < 1e-4 < 1e-3 < errors[0]

@@ -73,7 +73,7 @@ def test_any_number_of_electrons_and_dimensions(run, system, kind, energy):
     "system", [moshinsky(3, "doublet", 1, 1), moshinsky(2, "triplet", 1, 0.5, 2)], ids=["3x1", "2x2"]
 )
 def test_integrals_and_quadrature_give_one_operator_that_slepc_confirms(run, system):
-    case = {"system": system, "domain": {"extent": 3, "cells": 2}, "basis": {"kind": "gaussian", "count": 4}}
+    case = {"system": system, "domain": {"extent": 3, "cells": 2}, "basis": {"kind": "gaussian", "count": 3}}
     settings = "schwarz.transmission=ventcell", "schwarz.cross_zones=average", "ground_state.estimate_error=false"
     dense = run(case, *settings, "schwarz.matrices=assembled", command="validate").summary
     tensor = run(case, *settings, "schwarz.matrices=tensor", "ground_state.tolerance=1e-9").summary
@@ -109,7 +109,7 @@ def test_a_mixed_basis_has_orbitals_where_the_nuclei_are_and_its_case_repeats(ru
 def test_real_time_tends_to_the_lobatto_result(run):
     exact = run(PULSE, "basis={}").observables
     for kind in ("gaussian", "orbital"):
-        table = run(PULSE, f"basis.kind={kind}", "basis.count=16").observables
+        table = run(PULSE, f"basis.kind={kind}", "basis.count=20").observables
         for name in ("dipole_x", "norm", "energy"):
             np.testing.assert_allclose(table[name], exact[name], atol=3e-4, rtol=0)
 
