@@ -10,7 +10,7 @@ from mpi4py import MPI
 from app import __version__, runtime
 from app.case.consistency import unused_keys
 from app.case.schema import Case
-from app.case.translation import clock_of, resolved_case, task_of
+from app.case.translation import clock_of, resolved_case, start_of, task_of
 from app.console import Console
 from app.outcome import Outcome
 from app.report import describe_system, report_lines
@@ -26,6 +26,7 @@ from solvers.ground_state.problem import EigenProblem
 from solvers.ground_state.search import find_ground_state
 from solvers.initial.state import prepare_initial_state
 from solvers.local import solver
+from solvers.prepared import Prepared
 from solvers.resolution.design import Design
 from solvers.resolution.memory import check_size
 from solvers.task import Task
@@ -67,9 +68,9 @@ def run_job(job: Job, comm: MPI.Intracomm, console: Console) -> bool:
     console.note(f"Schwarzwave {__version__}, {job.name}: {describe_system(case.system)}, on {ranks}")
     with profiling.stage("Ground state"):
         start = (prepare_initial_state if task.initial else find_ground_state)(task, comm, check_fit, console)
-    clock, advised_step = None, 0.0
+    clock, advised_step, departure = None, 0.0, start_of(case, start)
     if task.experiment:
-        clock, advised_step = on_first_rank(comm, lambda: clock_of(case, task, start.design, start))
+        clock, advised_step = on_first_rank(comm, lambda: clock_of(case, task, start.design, departure))
     outcome = Outcome(resolved_case(case, task, start, clock), task.system, start)
     outcome.failures += start.failures
     outcome.warnings += [*start.warnings, *unused_keys(case)]
@@ -82,7 +83,7 @@ def run_job(job: Job, comm: MPI.Intracomm, console: Console) -> bool:
     if clock and not job.validate and not (outcome.ground and outcome.ground.flow.failure):
         outcome.clock = clock
         with profiling.stage("Propagation"):
-            _propagate(outcome, task, advised_step, console)
+            _propagate(outcome, task, departure, advised_step, console)
 
     if unused := options.unused_options(comm):
         outcome.warnings.append(f"no solver used the PETSc option{'s' * (len(unused) > 1)} {' '.join(unused)}")
@@ -111,7 +112,7 @@ def _check(outcome: Outcome, task: Task, console: Console) -> None:
     console.begin("SLEPc check")
     problem = EigenProblem(outcome.ground.space, task.system, task.schwarz, None, exact=False)
     try:
-        outcome.check = found = check.check_ground_state(problem, outcome.ground.flow, console)
+        outcome.check = found = check.check_states(problem, outcome.ground.spectrum, console)
     except ConvergenceError as error:
         outcome.failures.append(str(error))
     else:
@@ -128,16 +129,16 @@ def _check(outcome: Outcome, task: Task, console: Console) -> None:
     console.end()
 
 
-def _propagate(outcome: Outcome, task: Task, advised_step: float, console: Console) -> None:
+def _propagate(outcome: Outcome, task: Task, start: Prepared, advised_step: float, console: Console) -> None:
     clock = outcome.clock
     assert clock
     console.begin("propagation", clock.steps)
-    propagator = Propagator(task, outcome.start, clock)
+    propagator = Propagator(task, start, clock)
     outcome.history = propagator.run(console)
     propagator.destroy()
     console.end()
 
-    failures, warnings = diagnose(task, outcome.start, outcome.history)
+    failures, warnings = diagnose(task, start, outcome.history)
     outcome.failures += failures
     if (clock.time_step / advised_step) ** clock.scheme.order > 10:
         outcome.warnings.append(

@@ -7,7 +7,7 @@ from meshes.tensors import Array
 from solvers.dynamics.clock import Clock
 from solvers.dynamics.propagation import History
 from solvers.ground_state.check import Check
-from solvers.ground_state.search import GroundState
+from solvers.ground_state.solution import GroundState
 from solvers.initial.state import InitialState
 from solvers.model.system import System
 from solvers.prepared import Prepared

@@ -16,6 +16,8 @@ def report_lines(outcome: Outcome) -> list[str]:
     if ground := outcome.ground:
         error = "not estimated" if ground.error_estimate is None else f"about {ground.error_estimate:.0e}"
         rows["energy"] = f"{ground.energy:.10f} hartree (error {error})"
+        for number, energy in enumerate(ground.spectrum.energies[1:], start=1):
+            rows[f"state {number}"] = f"{energy:.10f} hartree ({energy - ground.energy:.8f} above)"
     if outcome.initial:
         rows["initial state"] = (
             f"energy {start.energy:.10f} hartree; the basis misses {outcome.initial.error:.1e} of it"

@@ -26,8 +26,6 @@ def complete(case: Case) -> None:
     """Fills in, in place, the defaults that need no computation."""
     if case.format > CASE_FORMAT:
         raise InputError("format", f"{case.format} is from a newer release; this one reads up to {CASE_FORMAT}")
-    if case.ground_state.states != 1:
-        raise InputError("ground_state.states", "only 1 is available")
     _complete_spin(case.system)
     _complete_interactions(case.system)
     if case.basis.kind == "lobatto":
@@ -61,7 +59,7 @@ def unused_keys(case: Case) -> list[str]:
         causes["schwarz.robin_parameter"] = 'schwarz.transmission is "dirichlet"'
     if case.ground_state.horizon and case.ground_state.flow != "nested":
         causes["ground_state.horizon"] = 'ground_state.flow is not "nested"'
-    if case.initial and (case.ground_state.check or case.ground_state.guess):
+    if case.initial and (case.ground_state.check or case.ground_state.guess or case.ground_state.states > 1):
         causes["[ground_state]"] = "[initial] gives the state"
     if case.pulse and not case.propagation:
         causes["the pulse"] = "the case has no [propagation]"
@@ -114,6 +112,8 @@ def _complete_interactions(system: SystemTable) -> None:
 
 def _complete_local_bases(case: Case) -> None:
     basis = case.basis
+    if case.ground_state.states > 1:
+        raise InputError("ground_state.states", f'excited states need basis.kind = "lobatto", not "{basis.kind}"')
     if not basis.count:  # with a given count, only a given accuracy is a promise
         case.accuracy = case.accuracy or MODAL_ACCURACY
     for name, values in (("count", basis.count), ("width", basis.width)):
@@ -180,6 +180,12 @@ def _check_start(case: Case) -> None:
         formula_of("initial.state", case.initial.state, system)
         if not case.domain.extent:
             raise InputError("domain.extent", "is required with [initial]")
+    if propagation:
+        needed = len(propagation.start) if isinstance(propagation.start, list) else propagation.start + 1
+        if case.initial and propagation.start != 0:
+            raise InputError("propagation.start", "cannot choose a state, since [initial] gives it")
+        if needed > case.ground_state.states:
+            raise InputError("propagation.start", f"needs ground_state.states = {needed} or more; states count from 0")
     if propagation and propagation.equation == "heat":
         repels = system.electrons > 1 and system.repulsion and system.repulsion.kind != "none"
         for key, present in (

@@ -35,17 +35,40 @@ def _steps_or_all(value: Any) -> Any:
     return int(value)
 
 
-def _decay_rate(value: Any) -> Any:
-    """A positive number stays one, and a complex number becomes text in one spelling."""
+def _complex(value: Any) -> complex:
     try:
-        number = complex(
+        return complex(
             value.lower().replace(" ", "").replace("i", "j") if isinstance(value, str) else _not_a_switch(value)
         )
     except (TypeError, ValueError, OverflowError):
         raise ValueError('should be a number, or a complex one in quotes, as in "3-3i"') from None
+
+
+def _spelt(number: complex) -> float | str:
+    return f"{number.real + 0.0}{number.imag:+}i" if number.imag else number.real
+
+
+def number_of(value: float | str) -> complex:
+    """Of a key that may hold a complex number as text."""
+    return _complex(value) if isinstance(value, str) else value
+
+
+def _state_or_amplitudes(value: Any) -> Any:
+    if not isinstance(value, list):
+        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < 1e6 or value % 1:
+            raise ValueError("should be a state's number, from 0, or a list of amplitudes")
+        return int(value)
+    amplitudes = list(map(_complex, value))
+    if not all(map(cmath.isfinite, amplitudes)) or not 1e-100 < max(map(abs, amplitudes), default=0) < 1e100:
+        raise ValueError("should have finite amplitudes, and not only zeros")
+    return list(map(_spelt, amplitudes))
+
+
+def _decay_rate(value: Any) -> Any:
+    number = _complex(value)
     if not (cmath.isfinite(number) and 1e-6 <= abs(number) <= 1e6 and number.real >= 0 and number.imag <= 0):
         raise ValueError("should have a modulus from 1e-6 to 1e6, no negative real part and no positive imaginary part")
-    return f"{number.real + 0.0}{number.imag}i" if number.imag else number.real
+    return _spelt(number)
 
 
 def _formula(value: Any) -> Any:
@@ -132,7 +155,7 @@ class SchwarzTable(Table):
 
 
 class GroundStateTable(Table):
-    states: Count = 1
+    states: Annotated[Whole, Field(ge=1, le=200)] = 1
     check: bool = False
     flow: Annotated[Literal["accelerated", "plain", "nested"], Word] = "accelerated"
     guess: Formula | None = None
@@ -155,6 +178,7 @@ class AbsorberTable(Table):
 
 class PropagationTable(Table):
     equation: Annotated[Literal["schrodinger", "heat"], Word] = "schrodinger"
+    start: Annotated[int | list[float | str], BeforeValidator(_state_or_amplitudes)] = 0
     duration: Positive | None = None
     time_step: Annotated[Number, Field(gt=0)] | None = None
     scheme: Annotated[Literal["pade", "crank-nicolson"], Word] = "pade"

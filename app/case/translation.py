@@ -4,13 +4,13 @@ from math import sqrt
 
 from app.case.consistency import MODAL_ACCURACY
 from app.case.model import experiment_of, formula_of, system_of
-from app.case.schema import BarrierTable, BasisTable, Case, SchwarzTable
+from app.case.schema import BarrierTable, BasisTable, Case, SchwarzTable, number_of
 from solvers.dynamics.clock import Clock
 from solvers.dynamics.schemes import SCHEMES
 from solvers.errors import InputError
 from solvers.ground_state import check
-from solvers.ground_state.search import GroundState
 from solvers.ground_state.settings import FlowSettings
+from solvers.ground_state.solution import GroundState
 from solvers.prepared import Prepared
 from solvers.resolution.design import Design
 from solvers.resolution.drive import default_time_step
@@ -52,6 +52,14 @@ def task_of(case: Case) -> Task:
         initial=formula_of("initial.state", case.initial.state if case.initial else None, case.system),
         normalize=not case.initial or case.initial.normalize,
     )
+
+
+def start_of(case: Case, found: Prepared) -> Prepared:
+    """The state that the propagation starts from."""
+    wanted = case.propagation.start if case.propagation else 0
+    if wanted == 0 or not isinstance(found, GroundState) or found.flow.failure:
+        return found
+    return found.superposed(list(map(number_of, wanted)) if isinstance(wanted, list) else [0] * wanted + [1])
 
 
 def clock_of(case: Case, task: Task, design: Design, start: Prepared | None = None) -> tuple[Clock, float]:
@@ -98,6 +106,7 @@ def _mesh_of(case: Case, accuracy: float) -> MeshRequest:
         case.schwarz.overlap,
         basis.element_size,
         None if lobatto else _bases_of(basis),
+        states=1 if case.initial else case.ground_state.states,
         mirrored=case.schwarz.symmetry == "mirrored",
     )
 
@@ -123,7 +132,7 @@ def _schwarz_of(table: SchwarzTable, accuracy: float) -> SchwarzSettings:
         table.max_sweeps,
         table.matrices,
         table.transmission,
-        complex(mu.replace("i", "j")) if isinstance(mu, str) else mu,
+        number_of(mu) if mu else None,
         averaged=table.cross_zones == "average",
         anderson=table.acceleration == "anderson",
         multilevel=table.multilevel,

@@ -30,7 +30,7 @@ def write_arrays(path: Path, outcome: Outcome, case: str, states: dict[str, Arra
             _write_bases(file.create_group(f"basis/{direction}"), cut)
 
         group = file.create_group("ground_state" if outcome.ground else "initial")
-        _store(group, "energies", [start.energy], "hartree")
+        _store(group, "energies", outcome.ground.spectrum.energies if outcome.ground else [start.energy], "hartree")
         if outcome.ground:
             _store(group, "flow_energy", outcome.ground.flow.energies, "hartree")
             _store(group, "flow_residual", outcome.ground.flow.residuals, "hartree")
@@ -45,7 +45,9 @@ def write_arrays(path: Path, outcome: Outcome, case: str, states: dict[str, Arra
 def states_on_grid(outcome: Outcome) -> dict[str, Array]:
     """By their names in the file. Collective."""
     space = outcome.start.space
-    states = {"0" if outcome.ground else "initial": outcome.start.state}
+    states = {"initial": outcome.start.state}
+    if outcome.ground:
+        states = {str(number): state for number, state in enumerate(outcome.ground.spectrum.states)}
     states |= {"final": outcome.history.state} if outcome.history else {}
     states = {name: space.on_grid(state) for name, state in states.items()}
     space.destroy()

@@ -43,7 +43,7 @@ def diagnose(task: Task, start: Prepared, history: History) -> tuple[list[str], 
     if absorber and not task.initial:
         loss = experiment.duration * absorber.loss_rate(axes, samples[0].densities)
         if loss > task.mesh.accuracy:
-            warnings.append(f"propagation.absorber reaches the ground state, and may take {min(loss, 1):.0e} of it")
+            warnings.append(f"propagation.absorber reaches the starting state, and may take {min(loss, 1):.0e} of it")
     return failures, warnings
 
 

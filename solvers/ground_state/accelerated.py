@@ -12,7 +12,7 @@ MOST_DIRECTIONS, KEPT_DIRECTIONS = 16, 4
 PATIENCE, MOST_SWEEPS = 25, 8
 
 
-class _Effort:
+class Effort:
     """One sweep per direction, and twice as many each time the residual fails to halve for long."""
 
     def __init__(self) -> None:
@@ -30,7 +30,7 @@ def three_term_flow(problem: EigenProblem, state: Array, tolerance: float) -> It
     """The new u has the least energy among the combinations of u, the direction and the previous move."""
     space, apply = problem.space, problem.hamiltonian.apply
     vectors, images = [state], [apply(state)]  # then the last move, then the new direction
-    sweeps, effort = 0, _Effort()
+    sweeps, effort = 0, Effort()
     while True:
         energy, residual, size = problem.measure(state, images[0])
         if size <= tolerance and sweeps:  # the recurrence for H u drifts, so convergence is judged afresh
@@ -77,7 +77,7 @@ def subspace_flow(problem: EigenProblem, state: Array) -> Iterator[Iterate]:
     space, shift = problem.space, problem.euler_step.shift.real
     vectors = np.array([state / space.norm(state)])
     images = np.array([problem.hamiltonian.apply(vectors[0])])
-    candidates, previous, sweeps, effort = np.ones((1, 1)), np.ones(1), 0, _Effort()
+    candidates, previous, sweeps, effort = np.ones((1, 1)), np.ones(1), 0, Effort()
     while True:
         state, image = candidates[0] @ vectors, candidates[0] @ images
         norm = sqrt(space.integral(state))

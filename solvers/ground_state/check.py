@@ -1,6 +1,6 @@
 """The same eigenvalue problem solved by SLEPc, from noise.
 
-SLEPc sees P H P + c (1 - P), where P projects onto the wanted symmetry and c lies above the ground state. The Schwarz
+SLEPc sees P H P + c (1 - P), where P projects onto the wanted symmetry and c lies above the wanted states. The Schwarz
 sweep serves as its preconditioner, which affects its speed and not its answer.
 
 Boxes coupled by traces give a pencil that is not Hermitian. Its mass matrix is the identity, since each box's functions
@@ -8,6 +8,7 @@ are orthonormal. There SLEPc takes the eigenvalue nearest the flow's shift, by s
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from petsc4py import PETSc
@@ -17,8 +18,8 @@ from meshes.tensors import Array
 from solvers.backend import options
 from solvers.backend.scalars import Encoding, Shell
 from solvers.errors import ConvergenceError
-from solvers.ground_state.flow import Flow
 from solvers.ground_state.problem import EigenProblem
+from solvers.ground_state.spectrum import Spectrum
 from solvers.ground_state.start import random_start
 from solvers.progress import Progress
 
@@ -31,8 +32,9 @@ PRECONDITIONED = ("gd", "jd", "lobpcg", "rqcg")
 @dataclass(frozen=True)
 class Check:
     energy: float
-    difference: float  # its modulus, from the flow's energy
-    overlap: float  # the modulus of the product of the two normalised states
+    energies: list[float]
+    difference: float  # its largest modulus, from the flow's energies
+    overlap: float  # the least product of a state in the span of one solver with its projection onto the other's
     residual: float
     iterations: int
 
@@ -50,16 +52,17 @@ def check_options() -> None:
     options.try_options(SLEPc.EPS(), options.CHECK_PREFIX)
 
 
-def check_ground_state(problem: EigenProblem, flow: Flow, progress: Progress) -> Check:
+def check_states(problem: EigenProblem, found: Spectrum, progress: Progress) -> Check:
     """Collective."""
-    space, encoding = problem.space, Encoding(complex_data=False)
-    start = problem.project(random_start(space), spin=True)
-    start /= space.norm(start)
-    ceiling = space.dot(start, problem.hamiltonian.apply(start)) + problem.euler_step.gain.real
+    space, encoding, count = problem.space, Encoding(complex_data=False), len(found.states)
+    project = partial(problem.project, spin=count > 1)  # higher spins lie among the excited states
+    starts = [problem.project(random_start(space, seed=1000 + number), spin=True) for number in range(count)]
+    ceiling = space.dot(starts[0], problem.hamiltonian.apply(starts[0])) / space.dot(starts[0], starts[0])
+    ceiling = max(ceiling, found.energies[-1]) + 1 / problem.flow_shift.time_step
     failures: list[ConvergenceError] = []
 
     def operator(state: Array) -> Array:
-        allowed = problem.project(state.copy())
+        allowed = project(state.copy())
         return problem.hamiltonian.apply(allowed) + ceiling * (state - allowed)
 
     def precondition(residual: Array) -> Array:
@@ -67,60 +70,62 @@ def check_ground_state(problem: EigenProblem, flow: Flow, progress: Progress) ->
             if failures:
                 return residual
             if not space.modal:
-                return problem.project(problem.precondition(residual))
-            allowed = problem.project(residual.copy())
-            return problem.project(problem.precondition(allowed)) + (residual - allowed) / (
-                ceiling + problem.euler_step.shift
-            )
+                return project(problem.precondition(residual))
+            allowed = project(residual.copy())
+            return project(problem.precondition(allowed)) + (residual - allowed) / (ceiling + problem.euler_step.shift)
         except ConvergenceError as error:
             failures.append(error)
             return residual
 
     matrix = Shell(operator, encoding, space.comm).matrix(space.size)
-    vector = matrix.createVecRight()
-    vector.array_w[:] = start
+    vectors = [matrix.createVecRight() for _ in range(count)]
+    for vector in vectors:
+        vector.array_w[:] = starts.pop()
     solver = (_pencil_solver if space.modal else _hermitian_solver)(
-        matrix, Shell(precondition, encoding, space.comm), problem
+        matrix, Shell(precondition, encoding, space.comm), problem, count
     )
-    solver.setInitialSpace(vector)
+    solver.setInitialSpace(vectors)
     solver.setMonitor(lambda _solver, iteration, _found, _values, errors: _report(progress, iteration, errors))
     try:
         solver.solve()
         if failures:
             raise ConvergenceError(f"in the SLEPc check, {failures[0]}")
         iterations = solver.getIterationNumber()
-        if solver.getConverged() < 1:
-            raise ConvergenceError(f"SLEPc found no eigenpair in {iterations} iterations")
-        energy = float(np.real(solver.getEigenpair(0, vector)))
-        overlap = (
-            abs(space.total(np.array([np.vdot(vector.array_r, flow.state)]))[0])
-            / vector.norm()
-            / space.norm(flow.state)
-        )
-        residual = solver.computeError(0, SLEPc.EPS.ErrorType.ABSOLUTE)
+        if solver.getConverged() < count:
+            raise ConvergenceError(
+                f"SLEPc found {solver.getConverged()} of {count} eigenpairs in {iterations} iterations"
+            )
+        energies = [float(np.real(solver.getEigenpair(number, vector))) for number, vector in enumerate(vectors)]
+        products = space.total(np.array([[vector.array_r @ state for state in found.states] for vector in vectors]))
+        products /= np.outer([vector.norm() for vector in vectors], list(map(space.norm, found.states)))
+        residual = max(solver.computeError(number, SLEPc.EPS.ErrorType.ABSOLUTE) for number in range(count))
     except PETSc.Error as error:
         if error.ierr < 0:  # an exception in our own Python callback
             raise
         raise ConvergenceError(f"SLEPc failed: {options.describe_error(error)}") from None
-    for petsc_object in (solver, vector, matrix):
+    for petsc_object in (solver, *vectors, matrix):
         petsc_object.destroy()
-    return Check(energy, abs(energy - flow.energy), min(float(overlap), 1.0), residual, iterations)
+    difference = float(np.abs(np.subtract(energies, found.energies)).max())
+    overlap = min(float(np.linalg.svd(products, compute_uv=False)[-1]), 1.0) if np.isfinite(products).all() else np.nan
+    return Check(energies[0], energies, difference, overlap, residual, iterations)
 
 
-def _hermitian_solver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem) -> SLEPc.EPS:
+def _hermitian_solver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem, count: int) -> SLEPc.EPS:
     solver = SLEPc.EPS().create(problem.space.comm)
     solver.setOptionsPrefix(options.CHECK_PREFIX)
     solver.setOperators(matrix)
     solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
     solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
-    solver.setTolerances(max(RESIDUAL, 100 * problem.hamiltonian.rounding_level()), 5000)
+    solver.setTolerances(max(RESIDUAL, 100 * problem.hamiltonian.rounding_level()), 5000 * count)
     kind = PETSc.Options(options.CHECK_PREFIX).getString("eps_type", "gd")
     solver.setType(kind)
-    if kind == "gd":
-        solver.setDimensions(1, 12)
-        solver.setGDRestart(4, 1)
-        solver.setGDInitialSize(1)
+    solver.setDimensions(count)
+    if kind == "gd":  # a block as wide as the count, or copies of a degenerate level could be skipped
+        solver.setDimensions(count, 6 + 6 * count)
+        solver.setGDBlockSize(count)
+        solver.setGDRestart(2 + 2 * count, count)
+        solver.setGDInitialSize(count)
     if kind in PRECONDITIONED:
         transform = solver.getST()
         transform.setType(SLEPc.ST.Type.PRECOND)
@@ -132,13 +137,14 @@ def _hermitian_solver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem) ->
     return solver
 
 
-def _pencil_solver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem) -> SLEPc.EPS:
+def _pencil_solver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem, count: int) -> SLEPc.EPS:
     solver = SLEPc.EPS().create(problem.space.comm)
     solver.setOptionsPrefix(options.CHECK_PREFIX)
     solver.setOperators(matrix)
     solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
     solver.setTarget(-problem.euler_step.shift.real)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+    solver.setDimensions(count)
     solver.setTolerances(1e-11, 500)
     transform = solver.getST()
     transform.setType(SLEPc.ST.Type.SINVERT)

@@ -1,44 +1,20 @@
 """The ground state to a given accuracy: solve, estimate the errors, and enlarge or refine until they are small."""
 
-from dataclasses import dataclass, replace
-from math import ceil, log, sqrt
+from dataclasses import replace
+from math import ceil, log
 
-import numpy as np
 from mpi4py import MPI
 
-from meshes.tensors import Array
-from solvers.backend import profiling
-from solvers.backend.agreement import on_first_rank
-from solvers.discretisation import space_of, transferred
-from solvers.distributed.space import Space
 from solvers.errors import InputError
-from solvers.ground_state.flow import Flow, run_flow
-from solvers.ground_state.problem import EigenProblem
-from solvers.ground_state.settings import FlowSettings
-from solvers.ground_state.start import determinant_start
-from solvers.ground_state.walls import wall_energy
-from solvers.initial.sampling import sampled
-from solvers.prepared import Prepared, describe_mesh, mismatch_warnings
+from solvers.ground_state.solution import GroundState, solve_on_mesh, with_estimate
+from solvers.prepared import mismatch_warnings
 from solvers.progress import Progress
-from solvers.resolution.design import Design, coarser_design
 from solvers.resolution.element_size import SHRINKAGE
 from solvers.resolution.extent import WALL_SHARE, round_up
-from solvers.schwarz.relaxation import Record
 from solvers.task import SizeCheck, Task
 
 MOST_MESHES = 7
-SAFETY = 1.5  # on the change of energy with the basis, for the error that the finer basis still has
 MODAL_ORDER = 10  # the power of the count with which the error of local bases is taken to fall
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class GroundState(Prepared):
-    flow: Flow
-    time_step: float
-    wall_energy: float
-    decay_length: float  # at the walls
-    coarse_sweeps: int = 0  # on the level that gave the start
-    error_estimate: float | None = None  # of the energy in this box
 
 
 def find_ground_state(task: Task, comm: MPI.Comm, check_size: SizeCheck, progress: Progress) -> GroundState:
@@ -48,7 +24,7 @@ def find_ground_state(task: Task, comm: MPI.Comm, check_size: SizeCheck, progres
     obstacle = ""
     unconfined = 0  # meshes on which the state did not decay towards the walls
     for attempt in range(1, MOST_MESHES + 1):
-        found = _solve(task, design, comm, progress)
+        found = solve_on_mesh(task, design, comm, progress)
         if found.flow.failure:
             hint = "; the state reaches the walls, so the system may be unbound" * (found.wall_energy > accuracy)
             hint = _suspects(task) or hint * (len(found.flow.residuals) > 100)
@@ -65,7 +41,7 @@ def find_ground_state(task: Task, comm: MPI.Comm, check_size: SizeCheck, progres
             )
             progress.note(f"the walls add about {found.wall_energy:.0e} hartree, so the extent grows")
         else:
-            found = _with_estimate(task, found, finer, progress) if task.estimate_error else found
+            found = with_estimate(task, found, finer, progress) if task.estimate_error else found
             excess = (found.error_estimate or 0.0) / accuracy
             if excess <= 1 or request.fixed_by or not may_go_on:
                 break
@@ -80,88 +56,6 @@ def find_ground_state(task: Task, comm: MPI.Comm, check_size: SizeCheck, progres
             obstacle = f" (the next mesh is too large: {error.problem})"
             break
     return _judged(task, found, obstacle)
-
-
-def _solve(task: Task, design: Design, comm: MPI.Comm, progress: Progress) -> GroundState:
-    space = space_of(design, comm)
-    progress.note(describe_mesh(design, space))
-    start, coarse_sweeps = _coarse_start(task, design, space, progress) if task.schwarz.multilevel else (None, 0)
-    start = _start(task, design, space) if start is None else start
-    progress.begin("gradient flow")
-    problem = EigenProblem(space, task.system, task.schwarz, task.flow.time_step, task.flow.kind != "accelerated")
-    flow = run_flow(problem, start, task.flow, task.schwarz, progress)
-    warnings = []
-    if task.flow.guess and not flow.failure:  # its symmetry may exclude the ground state
-        progress.begin("gradient flow from the default start")
-        settings = replace(task.flow, kind="accelerated")
-        second = run_flow(problem, determinant_start(space, design.profiles), settings, task.schwarz, progress)
-        if second.failure or second.energy < flow.energy - settings.tolerance:
-            warnings.append(
-                f"ground_state.guess leads to a state at {flow.energy:.6f} hartree; "
-                "the result is from the default start"
-            )
-            flow = flow.followed_by(second)
-    mismatch = problem.hamiltonian.mismatch(flow.state)
-    problem.destroy()
-    progress.end()
-    at_walls, decay_length = wall_energy(space.quadrature, space.densities(flow.state, space.quadrature))
-    return GroundState(
-        design=design,
-        space=space,
-        state=flow.state,
-        energy=flow.energy,
-        spin_squared=problem.spin_squared(flow.state),
-        densities=space.densities(flow.state, design.decomposition.axes),
-        mismatch=mismatch,
-        matrices=problem.subdomains.form,
-        record=flow.nested,
-        warnings=tuple(warnings),
-        flow=flow,
-        time_step=problem.flow_shift.time_step,
-        wall_energy=at_walls,
-        decay_length=decay_length,
-        coarse_sweeps=coarse_sweeps,
-    )
-
-
-def _start(task: Task, design: Design, space: Space) -> Array:
-    if not task.flow.guess:
-        return determinant_start(space, design.profiles)
-    guess = sampled(task.flow.guess, task.system, space, task.schwarz, Record())
-    if space.norm(guess.imag) > 1e-12 * space.norm(guess):
-        raise InputError(task.flow.guess.key, "should be real")
-    return np.array(guess.real)
-
-
-def _coarse_start(task: Task, design: Design, space: Space, progress: Progress) -> tuple[Array | None, int]:
-    """The ground state of a cheaper basis, if it is found, and the sweeps that it took."""
-    coarser = on_first_rank(space.comm, lambda: coarser_design(task.system, design))
-    coarse = space_of(coarser, space.comm, space.owners)
-    progress.begin(f"coarse level, with {coarser.describe()}")
-    problem = EigenProblem(coarse, task.system, task.schwarz, None, exact=False)
-    flow = run_flow(problem, _start(task, coarser, coarse), FlowSettings(1e-3, 200), task.schwarz, progress)
-    problem.destroy()
-    return None if flow.failure else transferred(flow.state, coarse, space), flow.sweeps
-
-
-def _with_estimate(task: Task, found: GroundState, finer: Design, progress: Progress) -> GroundState:
-    """Solves again, from the state found, with a better basis on the same boxes."""
-    progress.begin(f"error estimate with {finer.describe()}")
-    with profiling.timed(profiling.ERROR_ESTIMATE):
-        space = space_of(finer, found.space.comm, found.space.owners)
-        start = transferred(found.state, found.space, space)
-        problem = EigenProblem(space, task.system, task.schwarz.plain(), None, exact=False)
-        # An energy is off by residual^2 / gap, and a residual this size only arises at gaps near the zero-point energy.
-        tolerance = 0.05 * sqrt(task.mesh.accuracy / problem.flow_shift.time_step)
-        if space.modal:  # not Hermitian, so a part of the error is linear in the residual
-            tolerance = min(tolerance, task.mesh.accuracy)
-        flow = run_flow(problem, start, FlowSettings(tolerance), task.schwarz, progress)
-        problem.destroy()
-    progress.end()
-    if flow.failure:
-        return replace(found, failures=(f"the error could not be estimated: {flow.failure}",))
-    unresolved = flow.residuals[-1] ** 2 * problem.flow_shift.time_step + problem.hamiltonian.rounding_level() / 100
-    return replace(found, error_estimate=SAFETY * abs(flow.energy - found.energy) + unresolved)
 
 
 def _suspects(task: Task) -> str:
@@ -188,14 +82,20 @@ def _judged(task: Task, found: GroundState, obstacle: str) -> GroundState:
         (failures if task.promised else warnings).append(
             f"the estimated error {found.error_estimate:.1e} exceeds accuracy = {accuracy:g}{cause}{_suspects(task)}"
         )
+    unbound = f"the {'system' if task.mesh.states == 1 else 'highest state'} may be unbound"
     if found.wall_energy > accuracy:
         text = f"the walls at domain.extent = {extent:g} raise the energy by about {found.wall_energy:.0e} hartree"
         if task.mesh.extent is None and not fixed_by:
-            failures.append(f"{text}, though it was enlarged{obstacle}; the system may be unbound{_suspects(task)}")
+            failures.append(f"{text}, though it was enlarged{obstacle}; {unbound}{_suspects(task)}")
         else:
             warnings.append(text)
-    if task.system.multiplicity and found.spin_squared is not None:
-        wanted = (task.system.multiplicity**2 - 1) / 4
-        if abs(found.spin_squared - wanted) > 1e-4:
-            failures.append(f"the state has S^2 = {found.spin_squared:.5f}, but system.spin asks for {wanted:g}")
+    wanted = ((task.system.multiplicity or 1) ** 2 - 1) / 4
+    for number, spin_squared in enumerate(found.spins_squared):
+        if spin_squared is not None and abs(spin_squared - wanted) > 1e-4:
+            failures.append(f"state {number} has S^2 = {spin_squared:.5f}, but system.spin asks for {wanted:g}")
+    if found.spectrum.next_energy - found.spectrum.energies[-1] < 2 * accuracy:
+        warnings.append(
+            f"ground_state.states = {task.mesh.states} ends inside a degenerate level, or among unbound states; "
+            "the next energy is within twice the accuracy"
+        )
     return replace(found, failures=tuple(failures), warnings=tuple(warnings))

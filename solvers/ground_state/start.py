@@ -15,20 +15,20 @@ from solvers.resolution.mean_field import Profile
 MIXING = 0.05
 
 
-def determinant_start(space: Space, profiles: list[Profile]) -> Array:
+def determinant_start(space: Space, profiles: list[Profile], mixed: bool = False) -> Array:
     """A determinant for each spin block, of polynomials times the root of the mean-field density.
 
     The down orbitals are the first of the up orbitals, so the total spin is exact. On a line this has the ground
     state's sign everywhere. With more directions, or in a basis too poor to keep the order of the levels, the lowest
     state may have any spatial symmetry. There the orbitals are mixed a little with higher ones, in the same way for
-    every cut and rank count.
+    every cut and rank count. `mixed` asks for that in any case.
     """
     pauli, dimension = space.decomposition.pauli, space.decomposition.dimension
     most = max(pauli.block_sizes)
     count = min(most + 1, *[axis.size for axis in space.quadrature])
     factors = [_polynomials(axis, profile, count) for axis, profile in zip(space.quadrature, profiles, strict=True)]
     leading = sorted(product(range(count), repeat=dimension), key=sum)
-    mixing = MIXING * (space.modal or (dimension > 1 and most > 1))
+    mixing = MIXING * (mixed or space.modal or (dimension > 1 and most > 1))
 
     def orbital(number: int, electron: int, site: Site) -> Array:
         seed = [number, electron * (pauli.order == 1)]  # distinguishable particles each get their own
@@ -48,9 +48,11 @@ def determinant_start(space: Space, profiles: list[Profile]) -> Array:
     return space.tabulate(on_box)
 
 
-def random_start(space: Space) -> Array:
+def random_start(space: Space, seed: int = 1) -> Array:
     """Noise that knows nothing of the system, and is the same for every rank count."""
-    noise = space.tabulate(lambda box: np.random.default_rng([1, *cell_indices(box)]).standard_normal(space.shape(box)))
+    noise = space.tabulate(
+        lambda box: np.random.default_rng([seed, *cell_indices(box)]).standard_normal(space.shape(box))
+    )
     return space.symmetrise(noise)
 
 

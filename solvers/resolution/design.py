@@ -47,8 +47,8 @@ class Design:
 
 
 def design_mesh(system: System, experiment: Experiment | None, request: MeshRequest) -> Design:
-    extent = request.extent or default_extent(system, experiment, request.accuracy)
-    profiles = mean_field(system, extent)
+    extent = request.extent or default_extent(system, experiment, request.accuracy, request.states)
+    profiles = mean_field(system, extent, request.states)
     if request.bases:
         drive = Drive.of(system, experiment) if experiment else None
         return _modal_design(system, profiles, with_counts(system, drive, profiles, replace(request, extent=extent)))

@@ -14,14 +14,14 @@ WALL_SHARE = 0.1  # of the accuracy, for the energy that the walls add
 DOUBLINGS = 3
 
 
-def default_extent(system: System, experiment: Experiment | None, accuracy: float) -> float:
+def default_extent(system: System, experiment: Experiment | None, accuracy: float, states: int) -> float:
     drive = Drive.of(system, experiment) if experiment else Drive(0.0, 0.0, 0.0)
     trapped = system.spring > 0
     outermost = max((abs(x) for nucleus in system.nuclei for x in nucleus.position), default=0.0)
     reach = 16 * _state_size(system)
     for _ in range(DOUBLINGS + 1):
         bound = 0.0
-        for profile in mean_field(system, outermost + reach):
+        for profile in mean_field(system, outermost + reach, states):
             level = drive.level(profile) if trapped and experiment else profile.levels[-1]
             height = np.maximum(profile.potential - level, level - profile.potential.min())
             felt = system.electrons * height * profile.envelope(level) > WALL_SHARE * accuracy

@@ -24,8 +24,8 @@ class Profile:
     points: Array
     potential: Array
     density: Array  # of one electron, averaged over the iterations, so that every well keeps some
-    levels: Array  # the occupied ones, lowest first
-    gap: float  # from the highest of them to the next
+    levels: Array  # the occupied ones, and those that excited states need; lowest first
+    gap: float  # from the highest occupied one to the next
     second_level: float  # that of the second least bound electron
 
     @property
@@ -54,7 +54,7 @@ class Profile:
         return np.exp(-2 * np.minimum(np.minimum(behind, ahead), 300))
 
 
-def mean_field(system: System, extent: float) -> list[Profile]:
+def mean_field(system: System, extent: float, states: int = 1) -> list[Profile]:
     directions = range(system.dimension)
     wells = [_wells(system, direction) for direction in directions]
     axes = [_coarse_axis(wells_here, extent) for wells_here in wells]
@@ -73,7 +73,7 @@ def mean_field(system: System, extent: float) -> list[Profile]:
             for k in directions
         ]
 
-    profiles = []
+    profiles, excited = [], _highest_levels(system, [levels for levels, _ in spectra], states)
     for k, axis in enumerate(axes):
         fractions = np.arange(len(axis.elements) * SAMPLES_PER_ELEMENT + 1) / SAMPLES_PER_ELEMENT
         points = np.interp(fractions, np.arange(len(axis.edges)), axis.edges)
@@ -81,7 +81,7 @@ def mean_field(system: System, extent: float) -> list[Profile]:
         levels, top = spectra[k][0], np.flatnonzero(filled[k])[-1]
         potential = _potential(system, axes, screening, k, points)
         gap, second = levels[top + 1] - levels[top], np.searchsorted(np.cumsum(filled[k]), system.electrons - 1.5)
-        profiles.append(Profile(points, potential, density, levels[: top + 1], gap, levels[second]))
+        profiles.append(Profile(points, potential, density, levels[: max(top, excited[k]) + 1], gap, levels[second]))
     return profiles
 
 
@@ -96,6 +96,14 @@ def _occupations(system: System, levels: list[Array]) -> list[Array]:
         closed, shell = above_last < -resolution, np.abs(above_last) <= resolution
         filled += closed + shell * (size - closed.sum()) / shell.sum()
     return [filled.sum(other_axes(filled, k)) for k in range(system.dimension)]
+
+
+def _highest_levels(system: System, levels: list[Array], states: int) -> list[int]:
+    """For each direction, the highest level that one electron could reach within the lowest `states`."""
+    reached = max(system.symmetry.block_sizes) + states - 1
+    energies = outer_sum([levels_here[:reached] for levels_here in levels])
+    lowest = np.argsort(energies, axis=None)[: reached * (states > 1)]
+    return [int(numbers.max(initial=0)) for numbers in np.unravel_index(lowest, energies.shape)]
 
 
 def _wells(system: System, direction: int) -> list[tuple[float, float]]:

@@ -36,6 +36,7 @@ def check_size(
         base = 96 * unknowns + 40 * extended if not stages else 200 * unknowns + 100 * extended
     for needed, key, advice in (
         (base, "accuracy", "ask for less, or use a smaller domain.extent or more machines"),
+        (base + 80 * (design.request.states - 1) * unknowns, "ground_state.states", "ask for fewer"),
         (base + 16 * nested * unknowns, "ground_state.flow", "use a shorter ground_state.horizon, or another flow"),
         (base + 32 * stages * unknowns, "schwarz.window", "use a shorter window"),
         (base + 400 * schwarz.anderson * (nested + 2 * stages) * unknowns, "schwarz.acceleration", "do without it"),

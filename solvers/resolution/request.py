@@ -28,6 +28,7 @@ class MeshRequest:
     overlap: int = 1
     element_size: float | None = None  # the largest allowed
     bases: LocalBases | None = None
+    states: int = 1  # the lowest ones that the mesh must hold
     mirrored: bool = True  # else all boxes are stored, and Pauli's principle is imposed by projection
 
     @property

@@ -1,0 +1,156 @@
+"""The lowest states on one mesh, and their error."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import sqrt
+
+import numpy as np
+from mpi4py import MPI
+
+from meshes.tensors import Array
+from solvers.backend import profiling
+from solvers.backend.agreement import on_first_rank
+from solvers.discretisation import space_of, transferred
+from solvers.distributed.space import Space
+from solvers.errors import InputError
+from solvers.ground_state.flow import Flow, run_flow
+from solvers.ground_state.problem import EigenProblem
+from solvers.ground_state.settings import FlowSettings
+from solvers.ground_state.spectrum import Spectrum, lowest_states
+from solvers.ground_state.start import determinant_start
+from solvers.ground_state.walls import wall_energy
+from solvers.initial.sampling import sampled
+from solvers.prepared import Prepared, describe_mesh
+from solvers.progress import Progress
+from solvers.resolution.design import Design, coarser_design
+from solvers.schwarz.relaxation import Record
+from solvers.task import Task
+
+SAFETY = 1.5  # on the change of energy with the basis, for the error that the finer basis still has
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroundState(Prepared):
+    flow: Flow
+    spectrum: Spectrum  # with this state first
+    spins_squared: list[float | None]
+    time_step: float
+    wall_energy: float  # like the next and the error, of the state that has most
+    decay_length: float  # at the walls
+    coarse_sweeps: int = 0  # on the level that gave the start
+    error_estimate: float | None = None  # of the energy in this box
+
+    def superposed(self, amplitudes: Sequence[complex]) -> Prepared:
+        """Of the first states, normalised."""
+        unit, energies = (
+            np.array(amplitudes) / np.linalg.norm(amplitudes),
+            np.array(self.spectrum.energies[: len(amplitudes)]),
+        )
+        mean = float(np.abs(unit) ** 2 @ energies)
+        state = unit @ np.array(self.spectrum.states[: len(unit)])
+        return replace(self, state=state, energy=mean, spread=sqrt(np.abs(unit) ** 2 @ (energies - mean) ** 2))
+
+
+def solve_on_mesh(task: Task, design: Design, comm: MPI.Comm, progress: Progress) -> GroundState:
+    space = space_of(design, comm)
+    progress.note(describe_mesh(design, space))
+    start, coarse_sweeps = _coarse_start(task, design, space, progress) if task.schwarz.multilevel else (None, 0)
+    start = _start(task, design, space) if start is None else start
+    progress.begin("gradient flow")
+    problem = EigenProblem(space, task.system, task.schwarz, task.flow.time_step, task.flow.kind != "accelerated")
+    flow = run_flow(problem, start, task.flow, task.schwarz, progress)
+    warnings = []
+    if task.flow.guess and not flow.failure:  # its symmetry may exclude the ground state
+        progress.begin("gradient flow from the default start")
+        settings = replace(task.flow, kind="accelerated")
+        second = run_flow(problem, determinant_start(space, design.profiles), settings, task.schwarz, progress)
+        if second.failure or second.energy < flow.energy - settings.tolerance * (10 if space.modal else 1):
+            warnings.append(
+                f"ground_state.guess leads to a state at {flow.energy:.6f} hartree; "
+                "the result is from the default start"
+            )
+            flow = flow.followed_by(second)
+    spectrum = Spectrum([flow.state], [flow.energy], flow.residuals[-1:])
+    if task.mesh.states > 1 and not flow.failure:
+        spectrum = _with_excited_states(task, design, problem, flow, progress)
+    mismatch = problem.hamiltonian.mismatch(flow.state)
+    problem.destroy()
+    progress.end()
+    walls = [wall_energy(space.quadrature, space.densities(state, space.quadrature)) for state in spectrum.states]
+    spins_squared = list(map(problem.spin_squared, spectrum.states))
+    return GroundState(
+        design=design,
+        space=space,
+        state=flow.state,
+        energy=flow.energy,
+        spin_squared=spins_squared[0],
+        spins_squared=spins_squared,
+        spectrum=spectrum,
+        densities=space.densities(flow.state, design.decomposition.axes),
+        mismatch=mismatch,
+        matrices=problem.subdomains.form,
+        record=flow.nested,
+        warnings=tuple(warnings),
+        flow=flow,
+        time_step=problem.flow_shift.time_step,
+        wall_energy=max(walls)[0],
+        decay_length=max(walls)[1],
+        coarse_sweeps=coarse_sweeps,
+    )
+
+
+def _with_excited_states(task: Task, design: Design, problem: EigenProblem, flow: Flow, progress: Progress) -> Spectrum:
+    """The block may improve the ground state too, so `flow` is brought up to date."""
+    progress.begin(f"the lowest {task.mesh.states} states")
+    spectrum = lowest_states(problem, [flow.state], task.mesh.states, task.flow, progress)
+    pattern = determinant_start(problem.space, design.profiles, mixed=True)  # fixes the signs, whatever the cut
+    for state in spectrum.states:
+        state *= np.copysign(1.0, problem.space.dot(pattern, state))
+    flow.add((spectrum.states[0], spectrum.energies[0], spectrum.residuals[0], spectrum.sweeps), Progress())
+    flow.failure = spectrum.failure
+    return spectrum
+
+
+def _start(task: Task, design: Design, space: Space) -> Array:
+    if not task.flow.guess:
+        return determinant_start(space, design.profiles)
+    guess = sampled(task.flow.guess, task.system, space, task.schwarz, Record())
+    if space.norm(guess.imag) > 1e-12 * space.norm(guess):
+        raise InputError(task.flow.guess.key, "should be real")
+    return np.array(guess.real)
+
+
+def _coarse_start(task: Task, design: Design, space: Space, progress: Progress) -> tuple[Array | None, int]:
+    """The ground state of a cheaper basis, if it is found, and the sweeps that it took."""
+    coarser = on_first_rank(space.comm, lambda: coarser_design(task.system, design))
+    coarse = space_of(coarser, space.comm, space.owners)
+    progress.begin(f"coarse level, with {coarser.describe()}")
+    problem = EigenProblem(coarse, task.system, task.schwarz, None, exact=False)
+    flow = run_flow(problem, _start(task, coarser, coarse), FlowSettings(1e-3, 200), task.schwarz, progress)
+    problem.destroy()
+    return None if flow.failure else transferred(flow.state, coarse, space), flow.sweeps
+
+
+def with_estimate(task: Task, found: GroundState, finer: Design, progress: Progress) -> GroundState:
+    """Solves again, from the states found, with a better basis on the same boxes."""
+    progress.begin(f"error estimate with {finer.describe()}")
+    with profiling.timed(profiling.ERROR_ESTIMATE):
+        space = space_of(finer, found.space.comm, found.space.owners)
+        starts = [transferred(state, found.space, space) for state in found.spectrum.states]
+        problem = EigenProblem(space, task.system, task.schwarz.plain(), None, exact=False)
+        # An energy is off by residual^2 / gap, and a residual this size only arises at gaps near the zero-point energy.
+        tolerance = 0.05 * sqrt(task.mesh.accuracy / problem.flow_shift.time_step)
+        if space.modal:  # not Hermitian, so a part of the error is linear in the residual
+            tolerance = min(tolerance, task.mesh.accuracy)
+        if len(starts) > 1:  # with the far smaller gaps of excited states
+            better = lowest_states(problem, starts, len(starts), FlowSettings(tolerance / 10), progress)
+        else:
+            flow = run_flow(problem, starts.pop(), FlowSettings(tolerance), task.schwarz, progress)
+            better = Spectrum([], [flow.energy], flow.residuals[-1:], failure=flow.failure)
+        problem.destroy()
+    progress.end()
+    if better.failure:
+        return replace(found, failures=(f"the error could not be estimated: {better.failure}",))
+    change = float(np.abs(np.subtract(better.energies, found.spectrum.energies)).max())
+    unresolved = max(better.residuals) ** 2 * problem.flow_shift.time_step + problem.hamiltonian.rounding_level() / 100
+    return replace(found, error_estimate=SAFETY * change + unresolved)

@@ -1,0 +1,99 @@
+"""The lowest few states together: the accelerated flow for a block (LOBPCG).
+
+Extra states ride along. They speed up the highest wanted one, and show whether its level goes on.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshes.tensors import Array
+from solvers.backend import profiling
+from solvers.distributed.space import Space
+from solvers.errors import ConvergenceError, InputError
+from solvers.ground_state.accelerated import Effort
+from solvers.ground_state.problem import EigenProblem
+from solvers.ground_state.settings import FlowSettings
+from solvers.ground_state.start import random_start
+from solvers.progress import Progress
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    states: list[Array]  # orthonormal, lowest first
+    energies: list[float]
+    residuals: list[float]
+    next_energy: float = np.inf  # an upper bound of the first level that was not asked for
+    sweeps: int = 0
+    failure: str = ""
+
+
+def block_size(count: int) -> int:
+    return count + 2 + count // 4
+
+
+def lowest_states(
+    problem: EigenProblem, known: list[Array], count: int, settings: FlowSettings, progress: Progress
+) -> Spectrum:
+    """Noise fills up the `known` states, so that no symmetry is missed. Collective."""
+    space, size = problem.space, block_size(count)
+    tolerance = max(settings.tolerance, 100 * problem.hamiltonian.rounding_level())
+    directions = [*known, *[random_start(space, seed=2 + number) for number in range(size - len(known))]]
+    basis = images = np.empty((0, space.size))
+    previous, effort, sweeps, failure = np.empty((0, 0)), Effort(), 0, ""
+    with profiling.timed(profiling.FLOW):
+        for iteration in range(settings.max_iterations + 1):
+            new = _orthonormal(problem, np.array(directions), basis)
+            basis = np.vstack([basis, new])
+            images = np.vstack([images, *[problem.hamiltonian.apply(row) for row in new]])
+            if len(basis) < count:
+                raise InputError("ground_state.states", f"the mesh holds only {len(basis)} states of this spin")
+
+            operator = space.total(basis @ images.T)
+            levels, vectors = space.comm.bcast(np.linalg.eigh((operator + operator.T) / 2))
+            kept = min(size, len(levels))
+            moves = (
+                np.linalg.qr(vectors[: len(previous), kept:].T @ previous)[0] if kept < len(levels) else previous[:0]
+            )
+            rotation = np.hstack([vectors[:, :kept], vectors[:, kept:] @ moves]) if moves.size else vectors[:, :kept]
+            basis, images = rotation.T @ basis, rotation.T @ images
+            previous = np.eye(len(basis), kept)
+
+            residuals = images[:kept] - levels[:kept, None] * basis[:kept]
+            norms = np.sqrt(space.total(np.sum(residuals**2, axis=1)))
+            worst = float(norms[:count].max())
+            progress.advance(iteration, f"highest energy {levels[count - 1]:.10f}, residual {worst:.1e}")
+            if worst <= tolerance:
+                break
+            repeats = effort.sweeps_after(worst)
+            try:
+                directions = [problem.precondition(row, repeats) for row in residuals[norms > tolerance / 2]]
+            except ConvergenceError as error:
+                failure = f"in iteration {iteration} for the excited states, {error}"
+                break
+            sweeps += repeats * len(directions)
+        else:
+            failure = (
+                f"the excited states kept a residual of {worst:.1e}, above {tolerance:.1e}, after "
+                f"ground_state.max_iterations = {settings.max_iterations}"
+            )
+    next_energy = float(levels[count]) if kept > count else np.inf
+    return Spectrum(
+        list(basis[:count].copy()), levels[:count].tolist(), norms[:count].tolist(), next_energy, sweeps, failure
+    )
+
+
+def _orthonormal(problem: EigenProblem, rows: Array, basis: Array) -> Array:
+    """What `rows` add to `basis`, with the wanted symmetry. A second pass removes the first's rounding errors."""
+    space = problem.space
+    rows = rows / np.maximum(np.sqrt(space.total(np.sum(rows**2, axis=1))), 1e-300)[:, None]
+    for least in (1e-12, 0.1):
+        rows = np.array([problem.project(row, spin=True) for row in rows]).reshape(len(rows), space.size)
+        rows = _whitened(space, rows - space.total(rows @ basis.T) @ basis, least)
+    return rows
+
+
+def _whitened(space: Space, rows: Array, least: float) -> Array:
+    squares, directions = space.comm.bcast(np.linalg.eigh(space.total(rows @ rows.T)))
+    kept = squares > least
+    return (directions[:, kept] / np.sqrt(squares[kept])).T @ rows
