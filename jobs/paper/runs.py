@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,6 +15,7 @@ from app.results.reading import StoredResult, read_result
 
 Key = TypeVar("Key")
 Command = tuple[str, ...]  # a case, then values for --set
+REPEATS = (1, 2, 3)
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -28,18 +30,25 @@ class Runs:
     def __call__(
         self, commands: Mapping[Key, Command], timed: bool = False, may_fail: bool = False
     ) -> dict[Key, StoredResult]:
-        """Timed runs take turns. With `may_fail`, one that does not converge is a finding and no error."""
+        """Timed runs take turns, and the fastest of their repeats counts.
+
+        With `may_fail`, one that does not converge is a finding and no error.
+        """
         distinct = list(dict.fromkeys(commands.values()))
         with ThreadPoolExecutor(1 if timed else min(CORES, 8)) as pool:
-            results = dict(zip(distinct, pool.map(lambda command: self._run(command, timed), distinct), strict=True))
+            rounds = [list(pool.map(partial(self._run, repeat), distinct)) for repeat in (REPEATS if timed else [0])]
+        results = {
+            command: min(tries, key=lambda result: result.summary["seconds"])
+            for command, *tries in zip(distinct, *rounds, strict=True)
+        }
         for command, result in results.items():
             if result.summary["failures"] and not may_fail:
                 raise RunFailed(f"{' '.join(command)}: {result.summary['failures'][0]}")
         return {key: results[command] for key, command in commands.items()}
 
-    def _run(self, command: Command, timed: bool) -> StoredResult:
+    def _run(self, repeat: int, command: Command) -> StoredResult:
         case, *settings = command
-        suffix = "-" + hashlib.sha256(repr((settings, timed)).encode()).hexdigest()[:8] if settings else ""
+        suffix = "-" + hashlib.sha256(repr((settings, repeat)).encode()).hexdigest()[:8] if settings else ""
         folder = self.folder / "runs" / (case + suffix)
         if not (folder / SUMMARY).exists():
             words = ["run", case, "--overwrite", "--output", str(folder), *[f"--set={setting}" for setting in settings]]

@@ -39,7 +39,7 @@ def test_levels_meet_the_references_and_slepc_agrees(run, system, energies):
 def test_higher_spins_are_left_out(run):
     """Free electrons in a trap. The lowest quartet lies at 4.5, with the same S_z as these."""
     case = {"system": moshinsky(3, "doublet", 1, 0), "accuracy": 3e-2, "domain": {"cells": 2}}
-    summary = run(case, "ground_state.states=7", command="validate").summary
+    summary = run(case, "ground_state.states=7", "ground_state.estimate_error=false", command="validate").summary
     assert summary["energies"][:6] == pytest.approx([2.5, 3.5, 3.5, 4.5, 4.5, 4.5], abs=3e-2)
     assert summary["energies"][6] > 5.4
     assert summary["spin_squared"] == pytest.approx([0.75] * 7)
