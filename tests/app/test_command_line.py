@@ -59,7 +59,7 @@ def test_another_eigensolver_can_do_the_check(run):
 def test_a_check_that_finds_nothing_is_a_failure(run):
     summary = run("h2", command="validate", petsc="-check_eps_max_it 2", status=3).summary
     assert summary["slepc"] is None
-    assert "SLEPc found no eigenpair" in summary["failures"][0]
+    assert "SLEPc found 0 of 1 eigenpairs" in summary["failures"][0]
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

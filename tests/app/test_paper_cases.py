@@ -6,7 +6,7 @@ import pytest
 from app.case.source import bundled_cases
 
 CASES = [name for name in bundled_cases() if name.startswith("paper-")]
-SLOW = ("paper-ground-2", "paper-laser", "paper-slater-1", "paper-slater-2")
+SLOW = ("paper-heat", "paper-ground-2", "paper-laser", "paper-slater-1", "paper-slater-2")
 ENERGIES = {"paper-ground-1": -4.45287, "paper-ground-2": -6.10402}  # by tests.support.paper_boxes
 STEPWISE = "schwarz={}"  # the same equations, solved sooner
 

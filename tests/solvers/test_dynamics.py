@@ -92,7 +92,7 @@ def test_a_failed_window_says_when_and_keeps_the_samples_before_it(run):
     [
         ({"time_step": 1.5}, "time_step"),
         ({"duration": 30.0}, "reach the walls"),
-        ({"absorber": {"width": 11.0}}, "reaches the ground state"),
+        ({"absorber": {"width": 11.0}}, "reaches the starting state"),
     ],
 )
 def test_doubtful_settings_draw_a_warning(run, changes, words):

@@ -70,7 +70,9 @@ def test_any_number_of_electrons_and_dimensions(run, system, kind, energy):
 
 
 @pytest.mark.parametrize(
-    "system", [moshinsky(3, "doublet", 1, 1), moshinsky(2, "triplet", 1, 0.5, 2)], ids=["3x1", "2x2"]
+    "system",
+    [moshinsky(3, "doublet", 1, 1), pytest.param(moshinsky(2, "triplet", 1, 0.5, 2), marks=pytest.mark.validation)],
+    ids=["3x1", "2x2"],
 )
 def test_integrals_and_quadrature_give_one_operator_that_slepc_confirms(run, system):
     case = {"system": system, "domain": {"extent": 3, "cells": 2}, "basis": {"kind": "gaussian", "count": 3}}
