@@ -1,8 +1,11 @@
 """What the user sees: a progress bar on a terminal, plain lines in a log."""
 
+import contextlib
 import os
+import shutil
 import sys
 import time
+from pathlib import Path
 from typing import Any, TextIO
 
 from solvers.progress import Progress
@@ -41,7 +44,7 @@ class Console(Progress):
         if self._chatty and _on_terminal():
             from tqdm import tqdm
 
-            columns = os.get_terminal_size(sys.stdout.fileno()).columns or 100  # zero under a launcher
+            columns = shutil.get_terminal_size((100, 24)).columns or 100  # unknown under a launcher
             self._bar = tqdm(
                 desc=task, total=total, unit=" steps", leave=False, file=sys.stdout, ncols=columns, nrows=2
             )
@@ -68,12 +71,18 @@ class Console(Progress):
 
 
 def _on_terminal() -> bool:
-    """Open MPI gives each rank a pseudo-terminal, so there the launcher's own output decides."""
+    """Open MPI gives each rank a pseudo-terminal and MPICH a pipe, so there the launcher's own output decides."""
     if "OMPI_COMM_WORLD_RANK" in os.environ:
-        return sys.stdout.isatty() and os.path.realpath(f"/proc/{os.getppid()}/fd/1").startswith(
-            ("/dev/pts", "/dev/tty")
-        )
+        return sys.stdout.isatty() and _writes_to_terminal(os.getppid())
+    with contextlib.suppress(OSError):
+        name, _, rest = Path(f"/proc/{os.getppid()}/stat").read_text("ascii", "replace").rpartition(")")
+        if name.endswith("(hydra_pmi_proxy"):
+            return _writes_to_terminal(int(rest.split()[1]))
     return sys.stdout.isatty()
+
+
+def _writes_to_terminal(process: int) -> bool:
+    return os.path.realpath(f"/proc/{process}/fd/1").startswith(("/dev/pts", "/dev/tty"))
 
 
 def _write(stream: TextIO, line: str) -> None:

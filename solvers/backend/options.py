@@ -1,6 +1,8 @@
 """The PETSc options that the user gave."""
 
 import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -12,12 +14,24 @@ CHECK_PREFIX = "check_"
 READ_AT_EXIT = ("log_view", "options_left", "options_view", "memory_view", "malloc_view", "objects_dump", "citations")
 
 
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Some releases of slepc4py wrap a PETSc.Error in a SystemError."""
+    try:
+        yield
+    except SystemError as error:
+        if isinstance(error.__cause__, PETSc.Error):
+            raise error.__cause__ from None
+        raise
+
+
 def try_options(solver: PETSc.Object, prefix: str) -> None:
     """Raises InputError if a solver of this class does not accept the options with this prefix."""
     solver.create(PETSc.COMM_SELF)
     solver.setOptionsPrefix(prefix)
     try:
-        solver.setFromOptions()
+        with plain_errors():
+            solver.setFromOptions()
     except PETSc.Error as error:
         raise InputError("--petsc-options", describe_error(error)) from None
     solver.destroy()

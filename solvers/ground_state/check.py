@@ -87,7 +87,8 @@ def check_states(problem: EigenProblem, found: Spectrum, progress: Progress) -> 
     solver.setInitialSpace(vectors)
     solver.setMonitor(lambda _solver, iteration, _found, _values, errors: _report(progress, iteration, errors))
     try:
-        solver.solve()
+        with options.plain_errors():
+            solver.solve()
         if failures:
             raise ConvergenceError(f"in the SLEPc check, {failures[0]}")
         iterations = solver.getIterationNumber()

@@ -37,7 +37,14 @@ def test_petsc_options_change_the_solver_and_profile_the_run(command):
     process = command("--petsc-options", "-sub_ksp_type gmres -sub_ksp_monitor -log_view", *QUICK_HELIUM)
     assert (process.returncode, process.stderr) == (0, "")
     assert re.search(r"^\s+2 KSP Residual norm", process.stdout, re.MULTILINE)
-    for event in ("KSPGMRESOrthog", "VecScatterBegin", "EPSSolve", "SchwarzSweep", "GradientFlow", "Observables"):
+    for event in (
+        "KSP(GMRESOrthog|Orthogonalize)",
+        "VecScatterBegin",
+        "EPSSolve",
+        "SchwarzSweep",
+        "GradientFlow",
+        "Observables",
+    ):
         assert re.search(rf"^{event}\s+[1-9]", process.stdout, re.MULTILINE), event
     for stage in ("Ground state", "SLEPc check", "Propagation", "Output"):
         assert re.search(rf"Event Stage \d+: {stage}", process.stdout), stage
