@@ -114,6 +114,14 @@ def test_every_released_format_opens_whole_and_its_case_still_runs(run, version)
     np.testing.assert_allclose(again.wavefunction("final"), frozen.wavefunction("final"), atol=1e-8)
 
 
+def test_a_released_result_with_gaussians_and_a_given_state_opens_and_still_runs(run):
+    frozen = read_result(FROZEN / "format-1-gaussian")
+    assert frozen.array("basis/x/1").shape == (3, len(frozen.array("basis/x/nodes")))
+    again = run(frozen.folder / "case.toml")
+    assert again.summary["energy"] == pytest.approx(frozen.summary["energy"], abs=1e-9)
+    np.testing.assert_allclose(again.wavefunction("initial"), frozen.wavefunction("initial"), atol=1e-8)
+
+
 def test_a_newer_format_is_refused(tmp_path):
     folder = shutil.copytree(FROZEN / "format-1", tmp_path / "future")
     (folder / "summary.json").write_text(json.dumps({"format": layout.RESULT_FORMAT + 1}))
