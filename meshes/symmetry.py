@@ -55,7 +55,7 @@ class Symmetry:
 
     def members(self) -> Iterator[Permutation]:
         for parts in product(*map(permutations, self.blocks)):
-            sign = (-1) ** sum(first > second for part in parts for first, second in combinations(part, 2))
+            sign = _sign(parts)
             yield Permutation(tuple(chain(*parts)), sign)
             if self.swaps_blocks:
                 yield Permutation(tuple(chain(*reversed(parts))), sign)
@@ -69,12 +69,12 @@ class Symmetry:
     def locate(self, box: Box) -> tuple[Box, Permutation]:
         """The representative of `box`, and the map from the values on it to those on `box`."""
         parts = [sorted(block, key=box.__getitem__) for block in self.blocks]
-        inversions = sum(first > second for part in parts for first, second in combinations(part, 2))
+        sign = _sign(parts)
         if self.swaps_blocks:
             parts.sort(key=lambda part: [box[electron] for electron in part])
         order = list(chain(*parts))
         places = tuple(order.index(electron) for electron in range(self.electrons))
-        return tuple(box[electron] for electron in order), Permutation(places, (-1) ** inversions)
+        return tuple(box[electron] for electron in order), Permutation(places, sign)
 
     def orbit_size(self, box: Box) -> int:
         return self.order // prod(1 + len(factor) for factor in self.stabiliser(box))
@@ -98,6 +98,11 @@ class Symmetry:
             if Counter(representative[: down.start]) == Counter(representative[down.start :]):
                 factors.append([Permutation((*down, *up), 1)])
         return factors
+
+
+def _sign(parts: Sequence[Sequence[int]]) -> int:
+    """Of the permutation that orders each spin block as in `parts`."""
+    return (-1) ** sum(first > second for part in parts for first, second in combinations(part, 2))
 
 
 def transposition(count: int, first: int, second: int) -> tuple[int, ...]:

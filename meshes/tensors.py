@@ -28,6 +28,12 @@ def apply_kronecker(matrices: Sequence[Array], block: Array) -> Array:
     return block.reshape([len(matrix) for matrix in matrices])
 
 
+def weighted_mean(block: Array, weights: Sequence[Array], kept: int | None = None) -> Array:
+    """Over every axis but `kept`, each with its own weights; flat."""
+    rows = [np.eye(len(part)) if axis == kept else part[None, :] for axis, part in enumerate(weights)]
+    return apply_kronecker(rows, block).ravel()
+
+
 def outer_sum(vectors: Sequence[Array]) -> Array:
     """The array a[i] + b[j] + ... of the vectors a, b, ..."""
     total = vectors[0]

@@ -1,4 +1,4 @@
-"""The one place that tells the two families of bases apart. The modal one loads late, since SciPy is slow to."""
+"""Builds the objects of either family of bases. The modal one loads late, since SciPy's sparse package is slow to."""
 
 from typing import Protocol
 
@@ -49,9 +49,9 @@ def transfer_between(source: Space, target: Space) -> Transfer:
     return BasisChange(source, target)  # type: ignore[arg-type]
 
 
-def transferred(state: Array, source: Space, target: Space) -> Array:
+def transferred(states: list[Array], source: Space, target: Space) -> list[Array]:
     """Collective."""
     transfer = transfer_between(source, target)
-    result = transfer(state)
+    results = list(map(transfer, states))
     transfer.destroy()
-    return result
+    return results

@@ -1,5 +1,8 @@
 """Foreseen failures. All ranks raise them together, so they can leave together."""
 
+import difflib
+from collections.abc import Collection
+
 
 class InputError(Exception):
     """The input cannot be run; `key` names the case key or the option to change."""
@@ -15,3 +18,9 @@ class InputError(Exception):
 
 class ConvergenceError(Exception):
     """An iteration failed; the message says which, and where."""
+
+
+def suggestion(word: str, choices: Collection[str], otherwise: str = "there are") -> str:
+    """For a message about a word that is not among the choices."""
+    close = difflib.get_close_matches(word, choices, 1)
+    return f"did you mean {close[0]}?" if close else f"{otherwise} {', '.join(choices)}"

@@ -1,15 +1,14 @@
 """Pydantic's findings as one message that names the key."""
 
-import difflib
 import re
 import typing
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
 from app.case.schema import Case
-from solvers.errors import InputError
+from solvers.errors import InputError, suggestion
 
 BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -44,9 +43,8 @@ def _key_hint(location: Sequence[int | str]) -> str:
     return f"did you mean {' or '.join(homes)}?" if homes else _hint(name, siblings)
 
 
-def _hint(word: str, choices: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word.lower(), list(choices), 1)
-    return f"did you mean {close[0]}?" if close else f"the choices are {', '.join(choices)}"
+def _hint(word: str, choices: list[str]) -> str:
+    return suggestion(word.lower(), choices, "the choices are")
 
 
 def _keys(location: Sequence[int | str]) -> list[str]:

@@ -1,11 +1,10 @@
 """Where a case's text comes from: a user's file, or the bundled ones."""
 
 import codecs
-import difflib
 import re
 from pathlib import Path
 
-from solvers.errors import InputError
+from solvers.errors import InputError, suggestion
 
 BUNDLED = Path(__file__).parents[1] / "cases"
 LARGEST_FILE = 2**20  # bytes
@@ -20,10 +19,7 @@ def bundled_cases() -> dict[str, str]:
 def bundled_text(name: str, problem: str = "no such bundled case") -> str:
     names = list(bundled_cases())
     if name not in names:
-        close = difflib.get_close_matches(name, names, 1)
-        raise InputError(
-            name, f"{problem}; " + (f"did you mean {close[0]}?" if close else f"there are {', '.join(names)}")
-        )
+        raise InputError(name, f"{problem}; {suggestion(name, names)}")
     return (BUNDLED / f"{name}.toml").read_text("utf-8")
 
 

@@ -11,6 +11,7 @@ from app.outcome import Outcome
 from app.results.layout import DIRECTIONS, RESULT_FORMAT
 from solvers.backend.scalars import COMPLEX_BUILD
 from solvers.dynamics.propagation import Sample
+from solvers.schwarz.relaxation import Record
 
 
 def summary_of(outcome: Outcome, seconds: float, memory: list[int], petsc_options: str) -> dict[str, Any]:
@@ -59,16 +60,23 @@ def summary_of(outcome: Outcome, seconds: float, memory: list[int], petsc_option
 
 
 def _schwarz_summary(outcome: Outcome) -> dict[str, Any]:
-    ground, history, record = outcome.ground, outcome.history, outcome.record
-    first = ground.flow.sweeps if ground else outcome.start.record.sweeps if outcome.start.record else 0
-    nested = ground.flow.nested if ground else None
+    ground, history, record = outcome.ground, outcome.history, outcome.record or Record()
+    sweeps, coarse_sweeps, residuals, stopping_times = 0, 0, record.changes or record.residuals, []
+    if ground:
+        sweeps, coarse_sweeps = ground.flow.sweeps, ground.coarse_sweeps
+        residuals = residuals if outcome.record else ground.flow.residuals
+        stopping_times = [steps * ground.time_step for steps in ground.flow.nested.steps] if ground.flow.nested else []
+    if history:
+        sweeps, coarse_sweeps = sweeps + sum(history.sweeps), coarse_sweeps + history.coarse_sweeps
+    elif not ground:  # a projection alone
+        sweeps = record.sweeps
     return {
-        "sweeps": first * (bool(ground) or not history) + (sum(history.sweeps) if history else 0),
-        "coarse_sweeps": (ground.coarse_sweeps if ground else 0) + (history.coarse_sweeps if history else 0),
-        "residuals": record.changes or record.residuals if record else ground.flow.residuals if ground else [],
-        "successive": record.changes if record else [],
-        "mismatch": record.mismatches if record else [],
-        "stopping_times": [steps * ground.time_step for steps in nested.steps] if ground and nested else [],
+        "sweeps": sweeps,
+        "coarse_sweeps": coarse_sweeps,
+        "residuals": residuals,
+        "successive": record.changes,
+        "mismatch": record.mismatches,
+        "stopping_times": stopping_times,
         "matrices": outcome.start.matrices,
     }
 

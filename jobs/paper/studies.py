@@ -1,6 +1,7 @@
 """Each study makes its runs, draws its figures, and returns a Markdown table."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -160,6 +161,7 @@ def _coupling(paper: StoredResult, condition: str | None) -> Command:
     return "schwarz={}", *[f"schwarz.{key}={str(value).lower()}" for key, value in table.items()]
 
 
+@cache
 def _references(runs: Runs) -> dict[str, StoredResult]:
     """Converged Lobatto runs in the same box."""
     commands = {name: (name, *FASTEST, "basis={}", "accuracy=1e-7") for name in ITERATED if name != "paper-heat"}

@@ -75,3 +75,7 @@ class Shell:
         matrix = PETSc.Mat().createPython((sizes, sizes), self, comm=self._comm)
         matrix.setUp()
         return matrix
+
+    def serve_as(self, preconditioner: PETSc.PC) -> None:
+        preconditioner.setType(PETSc.PC.Type.PYTHON)
+        preconditioner.setPythonContext(self)

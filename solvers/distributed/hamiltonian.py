@@ -23,9 +23,6 @@ class Operator(Protocol):
     def apply(self, state: Array, diagonal: Array | None = None) -> Array:
         """H state. Given `self.diagonal` plus further terms, it also has those terms and the absorber."""
 
-    def energy(self, state: Array) -> float:
-        """The integral of state* H state."""
-
     def mismatch(self, state: Array) -> float | None:
         """The L2 norm, over all interfaces, of the difference between neighbours; None if there can be none."""
 
@@ -72,9 +69,6 @@ class Hamiltonian:
             for (number, axis, rows, matrix), face in zip(self._couplings, self._faces.fetch(state), strict=True):
                 targets[number][rows] += apply_along(matrix, face, axis)
             return result
-
-    def energy(self, state: Array) -> float:
-        return self.space.dot(state, self.apply(state))
 
     def mismatch(self, state: Array) -> float | None:
         return None  # each node has one owner

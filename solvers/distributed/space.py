@@ -113,9 +113,13 @@ class Space:
     def norm(self, state: Array) -> float:
         return sqrt(self.dot(state, state))
 
+    def expectation(self, state: Array, image: Array) -> float:
+        """The real part of the integral of state* image over all space. Collective."""
+        return self.dot(self.shared(state), image)
+
     def integral(self, state: Array) -> float:
-        """Of the squared modulus, over all space. Collective."""
-        return self.dot(self.shared(state), state)
+        """Of the squared modulus. Collective."""
+        return self.expectation(state, state)
 
     def symmetrise(self, state: Array) -> Array:
         """Imposes Pauli's principle, in place. With mirrored boxes, that concerns only electrons in one site.

@@ -162,11 +162,10 @@ class Propagator:
             space, hamiltonian = self._space, self._subdomains.hamiltonian
             density, dipole = densities_and_dipole(space, state)
             strength = self._laser.field(np.array([time]))[0].tolist()
+            energy = space.expectation(state, hamiltonian.apply(state))
             tally = absorbed if self._tallied_absorber else None
             mismatch = hamiltonian.mismatch(state / self._norm)
-            return Sample(
-                time, space.integral(state), hamiltonian.energy(state), strength, dipole, density, mismatch, tally
-            )
+            return Sample(time, space.integral(state), energy, strength, dipole, density, mismatch, tally)
 
 
 def _extrapolated(state: Array, changes: list[Array]) -> Array:

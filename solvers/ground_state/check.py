@@ -81,9 +81,16 @@ def check_states(problem: EigenProblem, found: Spectrum, progress: Progress) -> 
     vectors = [matrix.createVecRight() for _ in range(count)]
     for vector in vectors:
         vector.array_w[:] = starts.pop()
-    solver = (_pencil_solver if space.modal else _hermitian_solver)(
-        matrix, Shell(precondition, encoding, space.comm), problem, count
-    )
+    solver = SLEPc.EPS().create(space.comm)
+    solver.setOptionsPrefix(options.CHECK_PREFIX)
+    solver.setOperators(matrix)
+    solver.setDimensions(count)
+    sweep = Shell(precondition, encoding, space.comm)
+    if space.modal:
+        _configure_pencil(solver, sweep, problem)
+    else:
+        _configure_hermitian(solver, matrix, sweep, problem, count)
+    solver.setFromOptions()
     solver.setInitialSpace(vectors)
     solver.setMonitor(lambda _solver, iteration, _found, _values, errors: _report(progress, iteration, errors))
     try:
@@ -111,17 +118,13 @@ def check_states(problem: EigenProblem, found: Spectrum, progress: Progress) -> 
     return Check(energies[0], energies, difference, overlap, residual, iterations)
 
 
-def _hermitian_solver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem, count: int) -> SLEPc.EPS:
-    solver = SLEPc.EPS().create(problem.space.comm)
-    solver.setOptionsPrefix(options.CHECK_PREFIX)
-    solver.setOperators(matrix)
+def _configure_hermitian(solver: SLEPc.EPS, matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem, count: int) -> None:
     solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
     solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
     solver.setTolerances(max(RESIDUAL, 100 * problem.hamiltonian.rounding_level()), 5000 * count)
     kind = PETSc.Options(options.CHECK_PREFIX).getString("eps_type", "gd")
     solver.setType(kind)
-    solver.setDimensions(count)
     if kind == "gd":  # a block as wide as the count, or copies of a degenerate level could be skipped
         solver.setDimensions(count, 6 + 6 * count)
         solver.setGDBlockSize(count)
@@ -131,21 +134,13 @@ def _hermitian_solver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem, co
         transform = solver.getST()
         transform.setType(SLEPc.ST.Type.PRECOND)
         transform.setPreconditionerMat(matrix)
-        preconditioner = transform.getKSP().getPC()
-        preconditioner.setType(PETSc.PC.Type.PYTHON)
-        preconditioner.setPythonContext(sweep)
-    solver.setFromOptions()
-    return solver
+        sweep.serve_as(transform.getKSP().getPC())
 
 
-def _pencil_solver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem, count: int) -> SLEPc.EPS:
-    solver = SLEPc.EPS().create(problem.space.comm)
-    solver.setOptionsPrefix(options.CHECK_PREFIX)
-    solver.setOperators(matrix)
+def _configure_pencil(solver: SLEPc.EPS, sweep: Shell, problem: EigenProblem) -> None:
     solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
     solver.setTarget(-problem.euler_step.shift.real)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
-    solver.setDimensions(count)
     solver.setTolerances(1e-11, 500)
     transform = solver.getST()
     transform.setType(SLEPc.ST.Type.SINVERT)
@@ -154,10 +149,7 @@ def _pencil_solver(matrix: PETSc.Mat, sweep: Shell, problem: EigenProblem, count
     inverse.setType(PETSc.KSP.Type.FGMRES)
     inverse.setGMRESRestart(60)
     inverse.setTolerances(rtol=1e-12, max_it=2000)
-    inverse.getPC().setType(PETSc.PC.Type.PYTHON)
-    inverse.getPC().setPythonContext(sweep)
-    solver.setFromOptions()
-    return solver
+    sweep.serve_as(inverse.getPC())
 
 
 def _report(progress: Progress, iteration: int, errors: list[float]) -> None:

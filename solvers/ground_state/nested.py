@@ -14,7 +14,7 @@ from meshes.tensors import Array
 from solvers.ground_state.problem import EigenProblem, Iterate
 from solvers.ground_state.settings import FlowSettings
 from solvers.schwarz.anderson import Anderson
-from solvers.schwarz.relaxation import DIVERGED, Record, Relaxation, unconverged
+from solvers.schwarz.relaxation import Record, Relaxation
 from solvers.schwarz.settings import SchwarzSettings
 
 # Times the first flow's length. The iteration settles from early times to late ones, and where a state covers several
@@ -59,10 +59,7 @@ def nested_flow(
         energy, _, size = problem.measure(state, problem.hamiltonian.apply(state))
         yield state, energy, size, 1
 
-        left = max(residual, change)
-        if left <= schwarz.tolerance:
+        if record.converged(schwarz):
             return
-        if record.sweeps >= schwarz.max_sweeps or not left < DIVERGED:
-            raise unconverged(left, record.sweeps, schwarz)
         if anderson:
             anderson.mix(np.array(before), waveform)

@@ -30,7 +30,7 @@ class EigenProblem:
         self.space = space
         self.flow_shift = flow_shift(system, space.quadrature, time_step)
         if space.modal:  # mu is part of the operator here, so the time step must not move it
-            default = flow_shift(system, space.quadrature, None)
+            default = flow_shift(system, space.quadrature, None) if time_step else self.flow_shift
             self.flow_shift = replace(self.flow_shift, floor=default.floor - UNDERSHOOT / default.time_step)
             rate = default.robin_parameter
         else:  # with a softer condition a correction jumps where it is cut off, and is no direction of descent
@@ -52,7 +52,7 @@ class EigenProblem:
 
     def measure(self, state: Array, image: Array) -> tuple[float, Array, float]:
         """The energy of a normalised state, its residual and the residual's norm, given image = H state."""
-        energy = self.space.dot(self.space.shared(state), image)
+        energy = self.space.expectation(state, image)
         residual = image - energy * state
         return energy, residual, self.space.norm(residual)
 
@@ -81,7 +81,7 @@ class EigenProblem:
         return state
 
     def spin_squared(self, state: Array) -> float | None:
-        return self.space.dot(self.space.shared(state), self._spin.squared(state)) if self._spin else None
+        return self.space.expectation(state, self._spin.squared(state)) if self._spin else None
 
     def destroy(self) -> None:
         self.subdomains.destroy()

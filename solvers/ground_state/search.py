@@ -61,15 +61,13 @@ def find_ground_state(task: Task, comm: MPI.Comm, check_size: SizeCheck, progres
 def _suspects(task: Task) -> str:
     """Settings that the user gave, and that can spoil local bases whatever their count."""
     bases = task.mesh.bases
-    given = (
-        {}
-        if not bases
-        else {
-            "basis.width": bases.widths,
-            "basis.barrier": bases.barrier_margin is not None or bases.barrier_width or bases.barrier_height,
-            "schwarz.robin_parameter": task.schwarz.robin_parameter,
-        }
-    )
+    if not bases:
+        return ""
+    given = {
+        "basis.width": bases.widths,
+        "basis.barrier": bases.barrier_margin is not None or bases.barrier_width or bases.barrier_height,
+        "schwarz.robin_parameter": task.schwarz.robin_parameter,
+    }
     keys = [key for key, value in given.items() if value]
     return f"; check the given {' and '.join(keys)}" * bool(keys)
 

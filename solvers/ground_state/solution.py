@@ -128,7 +128,7 @@ def _coarse_start(task: Task, design: Design, space: Space, progress: Progress) 
     problem = EigenProblem(coarse, task.system, task.schwarz, None, exact=False)
     flow = run_flow(problem, _start(task, coarser, coarse), FlowSettings(1e-3, 200), task.schwarz, progress)
     problem.destroy()
-    return None if flow.failure else transferred(flow.state, coarse, space), flow.sweeps
+    return None if flow.failure else transferred([flow.state], coarse, space)[0], flow.sweeps
 
 
 def with_estimate(task: Task, found: GroundState, finer: Design, progress: Progress) -> GroundState:
@@ -136,7 +136,7 @@ def with_estimate(task: Task, found: GroundState, finer: Design, progress: Progr
     progress.begin(f"error estimate with {finer.describe()}")
     with profiling.timed(profiling.ERROR_ESTIMATE):
         space = space_of(finer, found.space.comm, found.space.owners)
-        starts = [transferred(state, found.space, space) for state in found.spectrum.states]
+        starts = transferred(found.spectrum.states, found.space, space)
         problem = EigenProblem(space, task.system, task.schwarz.plain(), None, exact=False)
         # An energy is off by residual^2 / gap, and a residual this size only arises at gaps near the zero-point energy.
         tolerance = 0.05 * sqrt(task.mesh.accuracy / problem.flow_shift.time_step)

@@ -80,10 +80,11 @@ def _on_mesh(task: Task, design: Design, finer: Design, comm: MPI.Comm, progress
     transmission = task.schwarz.transmission(1.0, real_time=False)
     subdomains = subdomains_of(space, task.system, LocalSetUp((), transmission, Demand(0, ()), task.schwarz.matrices))
     hamiltonian = subdomains.hamiltonian
-    energy, mismatch = hamiltonian.energy(unit), hamiltonian.mismatch(unit)
-    spread = sqrt(space.integral(hamiltonian.apply(unit) - energy * unit))
+    image, mismatch = hamiltonian.apply(unit), hamiltonian.mismatch(unit)
+    energy = space.expectation(unit, image)
+    spread = sqrt(space.integral(image - energy * unit))
     subdomains.destroy()
-    spin_squared = space.dot(space.shared(unit), TotalSpin(space).squared(unit)) if task.system.multiplicity else None
+    spin_squared = space.expectation(unit, TotalSpin(space).squared(unit)) if task.system.multiplicity else None
     state = unit if task.normalize else state
     return InitialState(
         design=design,
@@ -104,7 +105,7 @@ def _error(task: Task, space: Space, state: Array, finer: Design) -> float:
     """Measured on a grid that has more nodes than the basis has functions."""
     assert task.initial
     grid = space.grid if space.modal else space_of(finer, space.comm, space.owners)
-    values = space.on_grid(state) if space.modal else transferred(state, space, grid)
+    values = space.on_grid(state) if space.modal else transferred([state], space, grid)[0]
     exact = sampled(task.initial, task.system, grid, task.schwarz, Record())
     return grid.norm(values - exact) / grid.norm(exact)
 

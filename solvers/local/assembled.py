@@ -8,11 +8,9 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from solvers.backend.scalars import Encoding
-from solvers.local.problem import LocalProblem, Vector, largest_change
+from solvers.local.factors import KeptFactors
+from solvers.local.problem import LocalProblem, Vector
 
-# The preconditioner is kept until the field has changed the operator by this share of the shift. A banded matrix is
-# cheaper to factor again than a sweep is to repeat; with fill-in it is the other way round.
-BANDED_DRIFT, DRIFT = 1e-3, 0.3
 LARGEST_LU = 2000  # unknowns in a box of three or more coordinates
 
 
@@ -21,8 +19,7 @@ class AssembledMatrix:
         self._problem = problem
         self._shift = shift
         self._encoding = encoding
-        self._drift = BANDED_DRIFT if problem.potential.ndim == 1 else DRIFT
-        self._factored_field: Vector | None = None
+        self._factors = KeptFactors(problem.nodes, shift, banded=problem.potential.ndim == 1)
         # Times i, a real-time operator has a positive definite real part, so LU needs no pivoting.
         self.rotation: complex = 1j if shift.imag < 0 else 1
 
@@ -53,14 +50,7 @@ class AssembledMatrix:
         self._csr[2][self._diagonal_places] = self._encoding.blocks(diagonal).ravel()
         self.matrix.setValuesCSR(*self._csr)
         self.matrix.assemble()
-
-        keep = False
-        if self._factored_field is not None:
-            change = tuple(new - old for new, old in zip(field, self._factored_field, strict=True))
-            keep = largest_change(change, self._problem.nodes) <= self._drift * abs(self._shift.imag)
-        preconditioner.setReusePreconditioner(keep)
-        if not keep:
-            self._factored_field = field
+        self._factors.follow(field, preconditioner)
 
     def inexactness(self, strongest_field: Vector) -> float:
-        return self._drift if any(strongest_field) else 0.0
+        return self._factors.inexactness(strongest_field)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from meshes.cells import Cell
-from meshes.tensors import Array, apply_kronecker
+from meshes.tensors import Array, weighted_mean
 from meshes.transmission import Transmission
 from solvers.model.system import System
 
@@ -58,8 +58,7 @@ class SiteOperator:
         for _ in self.cells:
             modes = []
             for direction, kinetic in enumerate(self.kinetic):
-                averages = [np.eye(len(w)) if k == direction else w[None, :] for k, w in enumerate(weights)]
-                averaged = apply_kronecker(averages, potential).ravel()
+                averaged = weighted_mean(potential, weights, kept=direction)
                 modes.append(Modes.of(kinetic + np.diag(averaged), averaged))
             weights = [mode.weights for mode in modes]
         return modes

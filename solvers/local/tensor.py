@@ -12,7 +12,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from meshes.tensors import Array, apply_along, apply_kronecker, outer_sum
+from meshes.tensors import Array, apply_along, apply_kronecker, outer_sum, weighted_mean
 from solvers.backend.scalars import Encoding, Shell
 from solvers.local.problem import LocalProblem, Vector, largest_change, per_coordinate
 
@@ -29,7 +29,7 @@ class TensorMatrix:
         self._offsets = [x - centre for x, centre in zip(problem.nodes, self._centres, strict=True)]
 
         self._rest = problem.potential - outer_sum([modes.potential for modes in self._modes])
-        self._mean = apply_kronecker([modes.weights[None, :] for modes in self._modes], self._rest).item()
+        self._mean = weighted_mean(self._rest, [modes.weights for modes in self._modes]).item()
         self._rest -= self._mean
         self._lowest = sum(modes.levels[0] for modes in self._modes) + self._mean + shift
 
@@ -40,8 +40,7 @@ class TensorMatrix:
         self._preconditioner = Shell(self._invert, encoding, comm)
 
     def configure(self, preconditioner: PETSc.PC) -> None:
-        preconditioner.setType(PETSc.PC.Type.PYTHON)
-        preconditioner.setPythonContext(self._preconditioner)
+        self._preconditioner.serve_as(preconditioner)
 
     def set_field(self, field: Vector, preconditioner: PETSc.PC) -> None:
         self._field, self._diagonal = field, None

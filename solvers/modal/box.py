@@ -14,7 +14,7 @@ from scipy import sparse
 
 from meshes.cell_basis import CellBasis
 from meshes.symmetry import Box, Site
-from meshes.tensors import Array, apply_along, apply_kronecker
+from meshes.tensors import Array, apply_along, apply_kronecker, weighted_mean
 from meshes.transmission import Transmission
 from solvers.local.modes import Modes
 from solvers.modal.faces import face_terms
@@ -45,11 +45,6 @@ class Potential:
         for coordinate, basis in reversed(list(zip(coordinates, self.bases, strict=True))):
             block = apply_along(basis.synthesis.T, block, coordinate)
         return block
-
-    def mean(self, densities: list[Array], kept: int | None = None) -> Array:
-        """Over the probabilities of the nodes, in all coordinates but `kept`."""
-        rows = [np.eye(len(density)) if k == kept else density[None, :] for k, density in enumerate(densities)]
-        return apply_kronecker(rows, self.table).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,9 +106,9 @@ class BoxOperator:
             constant = 0.0
             for coordinates, potential in self.potentials.items():
                 local = [densities[k] for k in coordinates]
-                constant -= (len(coordinates) - 1) * potential.mean(local).item()
+                constant -= (len(coordinates) - 1) * weighted_mean(potential.table, local).item()
                 for place, k in enumerate(coordinates):
-                    fields[k] += potential.mean(local, kept=place)
+                    fields[k] += weighted_mean(potential.table, local, kept=place)
             modes = [line.modes_in(mean) for line, mean in zip(self.lines, fields, strict=True)]
             densities = [
                 np.abs(line.basis.synthesis @ m.vectors[:, 0]) ** 2 for line, m in zip(self.lines, modes, strict=True)

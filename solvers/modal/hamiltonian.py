@@ -39,9 +39,6 @@ class CoupledHamiltonian:
                     result[place] += np.ravel(box.absorb(block.reshape(shape)))
             return result
 
-    def energy(self, state: Array) -> float:
-        return self.space.dot(self.space.shared(state), self.apply(state))
-
     def mismatch(self, state: Array) -> float | None:
         return sqrt(self.space.comm.allreduce(self.traces.squared_mismatch(state)))
 

@@ -6,23 +6,22 @@ from petsc4py import PETSc
 
 from meshes.tensors import Array, apply_kronecker, outer_sum
 from solvers.backend.scalars import Encoding, Shell
+from solvers.local.factors import KeptFactors
 from solvers.local.problem import Vector, largest_change, per_coordinate
 from solvers.modal.box import BoxOperator
-
-DRIFT = 0.3  # LU is kept until the field has changed the operator by this share of the shift
 
 
 class DeterminantMatrix:
     rotation: complex = 1
 
     def __init__(self, box: BoxOperator, shift: complex, encoding: Encoding, comm: MPI.Comm) -> None:
-        self._box, self._shift, self._encoding = box, shift, encoding
+        self._box, self._encoding = box, encoding
         basis = box.determinants
         entries = box.entries + box.absorber_entries() if box.lines[0].losses is not None else box.entries
         entries = basis.T @ (basis.T @ entries.T).T
         self._diagonal = entries.diagonal() + shift
         self._occupations = basis.power(2).T.tocsr()  # the field is diagonal in the determinants too
-        self._factored_field: Vector | None = None
+        self._factors = KeptFactors(box.nodes, shift, banded=False)
         self.matrix = PETSc.Mat().createDense(encoding.scalars(len(entries)), comm=comm)
         self.matrix.setUp()
         indices = np.arange(encoding.scalars(len(entries)), dtype=PETSc.IntType)
@@ -37,17 +36,10 @@ class DeterminantMatrix:
         places = self._diagonal_blocks
         self.matrix.setValuesRCV(places, places, self._encoding.blocks(diagonal).reshape(len(places), -1))
         self.matrix.assemble()
-
-        keep = False
-        if self._factored_field is not None:
-            change = tuple(new - old for new, old in zip(field, self._factored_field, strict=True))
-            keep = largest_change(change, self._box.nodes) <= DRIFT * abs(self._shift.imag)
-        preconditioner.setReusePreconditioner(keep)
-        if not keep:
-            self._factored_field = field
+        self._factors.follow(field, preconditioner)
 
     def inexactness(self, strongest_field: Vector) -> float:
-        return DRIFT if any(strongest_field) else 0.0
+        return self._factors.inexactness(strongest_field)
 
 
 class ProductMatrix:
@@ -65,8 +57,7 @@ class ProductMatrix:
         self._preconditioner = Shell(self._invert, encoding, comm)
 
     def configure(self, preconditioner: PETSc.PC) -> None:
-        preconditioner.setType(PETSc.PC.Type.PYTHON)
-        preconditioner.setPythonContext(self._preconditioner)
+        self._preconditioner.serve_as(preconditioner)
 
     def set_field(self, field: Vector, preconditioner: PETSc.PC) -> None:
         coupling = outer_sum(per_coordinate(field, self._box.nodes))

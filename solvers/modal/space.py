@@ -38,7 +38,7 @@ class ModalSpace(Space):
         self._unknowns = comm.allreduce(sum(matrix.shape[1] for matrix in self.determinants))
         self._samples: dict[Axis, list[tuple[CellBasis, Array]]] = {}  # each cell's basis and share on an axis
         for cut, *axes in zip(cuts, self.quadrature, decomposition.axes, strict=True):
-            for axis in axes:
+            for axis in set(axes):  # often one and the same
                 sampled = [basis.sampled(axis) for basis in cut]
                 self._samples[axis] = list(zip(sampled, shares(sampled), strict=True))
         self._share_matrices = [

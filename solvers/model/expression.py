@@ -1,17 +1,17 @@
 """Formulas from a case file. Python's parser builds the tree, and only the nodes listed here are ever evaluated."""
 
 import ast
-import difflib
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from meshes.tensors import Array
-from solvers.errors import InputError
+from solvers.errors import InputError, suggestion
 
 LONGEST, DEEPEST = 4000, 150  # characters, and levels of the tree
 TYPESET = str.maketrans(  # as pasted from a paper
@@ -62,9 +62,10 @@ class Expression:
                 names |= {letter + suffix: x for letter, x in zip("xyz", position, strict=False)}
                 names["r" + suffix] = np.sqrt(sum(x**2 for x in position))
         with np.errstate(all="ignore"):
-            values = self._evaluate(self._tree(), names, DEEPEST)
+            values = self._evaluate(self._tree, names, DEEPEST)
         return np.broadcast_to(values, np.broadcast_shapes(*[x.shape for x in coordinates]))
 
+    @cached_property
     def _tree(self) -> ast.expr:
         if len(self.text) > LONGEST:
             raise InputError(self.key, f"is longer than {LONGEST} characters")
@@ -98,7 +99,5 @@ class Expression:
 
     def _look_up(self, name: str, known: Mapping[str, Any], kind: str) -> Any:
         if name not in known:
-            close = difflib.get_close_matches(name.lower(), list(known), 1)
-            hint = f"did you mean {close[0]}?" if close else f"there are {', '.join(known)}"
-            raise InputError(self.key, f"has no {kind} {name[:40]}; {hint}")
+            raise InputError(self.key, f"has no {kind} {name[:40]}; {suggestion(name.lower(), known)}")
         return known[name]

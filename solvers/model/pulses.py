@@ -1,5 +1,6 @@
 """Laser pulses. Their field couples as + E(t) . sum_i x_i."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from math import pi
 
@@ -11,14 +12,34 @@ GAUSSIAN_TAIL = 5.0  # widths from the peak to where the pulse counts as over
 
 
 @dataclass(frozen=True)
-class Sin2Pulse:
-    """E(t) = amplitude sin^2(pi t / T) sin(frequency t + phase) for 0 <= t <= T = 2 pi cycles / frequency."""
+class Pulse(ABC):
+    """E(t) = amplitude envelope(t) sin(frequency t + phase)."""
 
     amplitude: float
     frequency: float
-    cycles: float
     phase: float
     polarization: tuple[float, ...]
+
+    @property
+    @abstractmethod
+    def end(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def highest_frequency(self) -> float:
+        """The carrier plus the envelope's own frequency."""
+
+    @abstractmethod
+    def envelope(self, times: Array) -> Array: ...
+
+    def field(self, times: Array) -> Array:
+        carrier = np.sin(self.frequency * times + self.phase)
+        return np.outer(self.amplitude * self.envelope(times) * carrier, self.polarization)
+
+
+@dataclass(frozen=True)
+class Sin2Pulse(Pulse):
+    cycles: float
 
     @property
     def end(self) -> float:
@@ -26,24 +47,16 @@ class Sin2Pulse:
 
     @property
     def highest_frequency(self) -> float:
-        """The carrier plus the envelope's own frequency."""
         return self.frequency * (1 + 1 / self.cycles)
 
-    def field(self, times: Array) -> Array:
-        envelope = np.where((times >= 0) & (times <= self.end), np.sin(pi * times / self.end) ** 2, 0.0)
-        return np.outer(self.amplitude * envelope * np.sin(self.frequency * times + self.phase), self.polarization)
+    def envelope(self, times: Array) -> Array:
+        return np.where((times >= 0) & (times <= self.end), np.sin(pi * times / self.end) ** 2, 0.0)
 
 
 @dataclass(frozen=True)
-class GaussianPulse:
-    """E(t) = amplitude exp(-(t - peak_time)^2 / (2 width^2)) sin(frequency t + phase)."""
-
-    amplitude: float
-    frequency: float
+class GaussianPulse(Pulse):
     width: float
     peak_time: float
-    phase: float
-    polarization: tuple[float, ...]
 
     @property
     def end(self) -> float:
@@ -53,12 +66,8 @@ class GaussianPulse:
     def highest_frequency(self) -> float:
         return self.frequency + 1 / self.width
 
-    def field(self, times: Array) -> Array:
-        envelope = np.exp(-(((times - self.peak_time) / self.width) ** 2) / 2)
-        return np.outer(self.amplitude * envelope * np.sin(self.frequency * times + self.phase), self.polarization)
-
-
-Pulse = Sin2Pulse | GaussianPulse
+    def envelope(self, times: Array) -> Array:
+        return np.exp(-(((times - self.peak_time) / self.width) ** 2) / 2)
 
 
 @dataclass(frozen=True)

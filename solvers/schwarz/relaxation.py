@@ -28,6 +28,19 @@ class Record:
     def sweeps(self) -> int:
         return max(len(self.residuals) - 1, len(self.changes))
 
+    def converged(self, settings: SchwarzSettings) -> bool:
+        """Whether the last residual, and the last change if it is measured, are below the tolerance.
+
+        There is always one sweep, so that the errors of an extrapolated guess cannot pile up from window to window.
+        Raises ConvergenceError if no further sweep is allowed, or of use.
+        """
+        left = max([self.residuals[-1], *self.changes[-1:]])
+        if self.sweeps and left <= settings.tolerance:
+            return True
+        if self.sweeps >= settings.max_sweeps or not left < DIVERGED:
+            raise unconverged(left, self.sweeps, settings)
+        return False
+
 
 class Relaxation:
     """All methods are collective."""
@@ -42,21 +55,13 @@ class Relaxation:
         self._last_phase: tuple[Vector, Array] = ((), self._hamiltonian.diagonal)
 
     def solve(self, start: Array, stages: Sequence[Stage], states: Sequence[Array], record: Record) -> None:
-        """Improves `states`, the guesses of the state after each stage, in place.
-
-        It ends when the residual, and the change if it is measured, are below the tolerance. There is always one
-        sweep, so that the errors of an extrapolated guess cannot pile up from window to window.
-        """
-        settings = self._settings
-        anderson = Anderson(self._space) if settings.anderson else None
+        """Improves `states`, the guesses of the state after each stage, in place, until `record` has converged."""
+        anderson = Anderson(self._space) if self._settings.anderson else None
         while True:
             residuals = self._residuals(start, stages, states)
             record.residuals.append(self._largest(residuals, stages))
-            left = max([record.residuals[-1], *record.changes[-1:]])
-            if record.sweeps and left <= settings.tolerance:
+            if record.converged(self._settings):
                 return
-            if record.sweeps >= settings.max_sweeps or not left < DIVERGED:
-                raise unconverged(left, record.sweeps, settings)
             before = np.array(states) if anderson else None
             change, mismatch = self._subdomains.correct(stages, residuals, states)
             if stages[-1].weight:
