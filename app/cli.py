@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from app import runtime
 from app.arguments import Arguments, parse_arguments
 from app.console import Console
-from solvers.errors import InputError
+from solvers.errors import ConvergenceError, InputError
 
 DONE, UNFORESEEN, BAD_INPUT, NOT_CONVERGED = 0, 1, 2, 3
 
@@ -27,11 +27,11 @@ def main(words: Sequence[str] | None = None) -> int:
             if arguments.command == "cases":
                 return _show_cases(arguments.case)
         return _solve(arguments, started)
-    except InputError as error:
+    except (InputError, ConvergenceError) as error:  # the latter only before there is a state to write
         comm = runtime.start_mpi()
         Console(speaks=comm.rank == 0).error(str(error))
         comm.Barrier()  # a launcher may kill rank 0, before it has spoken, once another rank has left
-        return BAD_INPUT
+        return BAD_INPUT if isinstance(error, InputError) else NOT_CONVERGED
     except KeyboardInterrupt:
         return _give_up("interrupted")
     except (OSError, MemoryError) as error:

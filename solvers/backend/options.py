@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from solvers.errors import InputError
 
 SUBDOMAIN_PREFIX = "sub_"
+PROJECTION_PREFIX = "projection_"
 CHECK_PREFIX = "check_"
 READ_AT_EXIT = ("log_view", "options_left", "options_view", "memory_view", "malloc_view", "objects_dump", "citations")
 

@@ -42,7 +42,8 @@ def choose_form(wanted: str, faster: str) -> str:
 
 def check_options() -> None:
     """Refuses options that no subdomain's KSP would accept, also on a rank without boxes."""
-    options.try_options(PETSc.KSP(), options.SUBDOMAIN_PREFIX)
+    for prefix in (options.SUBDOMAIN_PREFIX, options.PROJECTION_PREFIX):
+        options.try_options(PETSc.KSP(), prefix)
 
 
 class LocalSolver:

@@ -11,6 +11,7 @@ from petsc4py import PETSc
 from meshes.decomposition import cell_indices
 from meshes.tensors import Array, apply_kronecker
 from meshes.transmission import Transmission
+from solvers.backend.options import PROJECTION_PREFIX
 from solvers.backend.scalars import Encoding, Shell
 from solvers.errors import ConvergenceError
 from solvers.local.problem import Vector
@@ -51,13 +52,13 @@ def project(
         bases = space.bases(box)
         products = apply_kronecker([basis.analysis for basis in bases], function([basis.nodes for basis in bases]))
         gram = [basis.analysis @ basis.values for basis in bases]
-        solver = LocalSolver(_GramMatrix, gram, 0j, Demand(1, ()), MPI.COMM_SELF, prefix="projection_")
+        solver = LocalSolver(_GramMatrix, gram, 0j, Demand(1, ()), MPI.COMM_SELF, prefix=PROJECTION_PREFIX)
         boxes.append((box, space.orbit_scale(box) * products, partial(apply_kronecker, gram), solver))
 
     state, change, failures = np.zeros(space.size, complex), np.zeros(space.size, complex), []
     while not record.changes or record.changes[-1] > settings.tolerance * max(space.norm(state), 1):
         if record.sweeps >= settings.max_sweeps:
-            raise unconverged(record.changes[-1], record.sweeps, settings)
+            raise ConvergenceError(f"in the projection, {unconverged(record.changes[-1], record.sweeps, settings)}")
         for (box, products, gram_times, solver), block, target in zip(
             boxes, space.blocks(state), space.blocks(change), strict=True
         ):

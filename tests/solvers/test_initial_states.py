@@ -59,6 +59,21 @@ def test_a_useless_formula_is_refused(command, kind, state, words):
     assert words in process.stderr
 
 
+@pytest.mark.parametrize(
+    ("option", "status", "words"),
+    [
+        ("--set=schwarz.max_sweeps=1", 3, "in the projection"),
+        ("--petsc-options=-projection_ksp_max_it 0", 3, "the projection's KSP of box"),
+        ("--petsc-options=-projection_ksp_type nonsense", 2, "--petsc-options"),
+    ],
+)
+def test_a_projection_that_fails_is_one_line_with_its_status(command, option, status, words):
+    process = command("run", "paper-projection", option, ranks=2)
+    assert process.returncode == status
+    (line,) = process.stderr.splitlines()
+    assert words in line
+
+
 def test_a_jump_cannot_be_resolved_and_the_run_says_so(run):
     summary = run(
         {"system": FREE, "domain": {"extent": 8}, "initial": {"state": "sign(x - 0.3) * exp(-x^2)"}}, status=3
