@@ -39,7 +39,7 @@ def _checked(outcome: Outcome, task: Task, console: Console) -> check.Check:
         raise ConvergenceError(f"the SLEPc check was stopped {begun} times; it must fit into the time of one job")
     console.keeper.keep("checks begun", begun + 1)
     console.begin("SLEPc check")
-    problem = EigenProblem(outcome.ground.space, task.system, task.schwarz, None, exact=False)
+    problem = EigenProblem(outcome.ground.space, task.system, task.schwarz, outcome.ground.design.profiles)
     try:
         found = check.check_states(problem, outcome.ground.spectrum, console)
     except (ConvergenceError, Stop):

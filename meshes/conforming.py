@@ -38,16 +38,28 @@ def interface_values(basis: CellBasis, side: int) -> Array:
     return basis.values[0 if side == LEFT else -1]
 
 
+def continuous_modes(cut: Sequence[CellBasis], matrices: Sequence[Array]) -> tuple[Array, list[Array]]:
+    """The eigenvalues of the cells' matrices on continuous functions, and each cell's rows of the eigenvectors."""
+    borders = np.cumsum([basis.size for basis in cut])
+    continuous = np.linalg.qr(_jumps(cut, [basis.size for basis in cut]).T, mode="complete")[0][:, len(cut) - 1 :]
+    parts = np.split(continuous, borders[:-1])
+    levels, vectors = np.linalg.eigh(sum(part.T @ matrix @ part for part, matrix in zip(parts, matrices, strict=True)))
+    return levels, [part @ vectors for part in parts]
+
+
 def discontinuous_part(cut: Sequence[CellBasis]) -> list[list[Array]]:
     """One less the projector onto continuous functions, as blocks [cell][cell] on the cells' first functions."""
-    starts = np.cumsum([0, *[len(basis.interfaces) for basis in cut]])
-    places = [slice(*ends) for ends in pairwise(starts)]
     if len(cut) == 1:
         return []
-    jumps = np.zeros((len(cut) - 1, starts[-1]))
+    sizes = [len(basis.interfaces) for basis in cut]
+    parts = np.split(np.linalg.qr(_jumps(cut, sizes).T)[0], np.cumsum(sizes)[:-1])
+    return [[rows @ columns.T for columns in parts] for rows in parts]
+
+
+def _jumps(cut: Sequence[CellBasis], sizes: Sequence[int]) -> Array:
+    """One row per interface, on so many of each cell's first functions."""
+    parts = [np.zeros((len(cut) - 1, size)) for size in sizes]
     for number, (left, right) in enumerate(pairwise(cut)):
-        jumps[number, places[number]] = interface_values(left, RIGHT)[: len(left.interfaces)]
-        jumps[number, places[number + 1]] = -interface_values(right, LEFT)[: len(right.interfaces)]
-    broken = np.linalg.qr(jumps.T)[0]
-    projector = broken @ broken.T
-    return [[projector[rows, columns] for columns in places] for rows in places]
+        parts[number][number] = interface_values(left, RIGHT)[: sizes[number]]
+        parts[number + 1][number] = -interface_values(right, LEFT)[: sizes[number + 1]]
+    return np.hstack(parts)

@@ -11,8 +11,13 @@ from dataclasses import dataclass
 from itertools import chain, combinations, combinations_with_replacement, permutations, product
 from math import factorial, prod
 
+import numpy as np
+
+from meshes.tensors import Array
+
 Site = tuple[int, ...]  # one electron's cell in each direction
 Box = tuple[Site, ...]  # one site per electron
+Groups = dict[tuple[int, ...], int]  # of electrons, each with the number of groups that it stands for
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,21 @@ class Symmetry:
     def orbit_size(self, box: Box) -> int:
         return self.order // prod(1 + len(factor) for factor in self.stabiliser(box))
 
+    def distinct_groups(self, representative: Box, size: int) -> Groups:
+        """One of each kind among the groups of `size` electrons, with the number of its kind.
+
+        Two are of a kind if a permutation that keeps the box in place maps one to the other.
+        """
+        members = list(chain(*self.stabiliser(representative)))
+        left, kinds = set(combinations(range(self.electrons), size)), {}
+        while left:
+            kind = [min(left, key=lambda group: (group[-1] - group[0], group))]  # adjacent axes are the cheapest
+            for group in kind:
+                kind += {tuple(sorted(member.electrons[k] for k in group)) for member in members} - set(kind)
+            kinds[kind[0]] = len(kind)
+            left -= set(kind)
+        return kinds
+
     def stabiliser(self, representative: Box) -> list[list[Permutation]]:
         """The permutations that keep a box in place, in factors.
 
@@ -98,6 +118,17 @@ class Symmetry:
             if Counter(representative[: down.start]) == Counter(representative[down.start :]):
                 factors.append([Permutation((*down, *up), 1)])
         return factors
+
+
+def impose(stabiliser: Sequence[Sequence[Permutation]], block: Array) -> Array:
+    """Projects a box's values, in place, onto the symmetry of its `Symmetry.stabiliser`."""
+    for factor in stabiliser:
+        total, dimension = block, block.ndim // len(factor[0].electrons)
+        for member in factor:
+            operation = np.add if member.sign > 0 else np.subtract
+            total = operation(total, block.transpose(member.axes(dimension)), out=None if total is block else total)
+        np.multiply(total, 1 / (1 + len(factor)), out=block)
+    return block
 
 
 def _sign(parts: Sequence[Sequence[int]]) -> int:

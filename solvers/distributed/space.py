@@ -11,10 +11,10 @@ from math import prod, sqrt
 import numpy as np
 from mpi4py import MPI
 
-from meshes.axis import Axis
+from meshes.axis import LARGEST_DENSE, Axis
 from meshes.balance import deal_boxes
 from meshes.decomposition import Decomposition
-from meshes.symmetry import Box, Site
+from meshes.symmetry import Box, Site, impose
 from meshes.tensors import Array, squared
 from solvers.distributed.exchange import Swap
 
@@ -35,10 +35,7 @@ class Space:
             shape = self.shape(box)
             self.places.append((slice(self.size, self.size + prod(shape)), shape))
             self.size += prod(shape)
-        self._stabilisers = [
-            [[(member.axes(decomposition.dimension), member.sign) for member in factor] for factor in stabiliser]
-            for stabiliser in map(decomposition.symmetry.stabiliser, self.boxes)
-        ]
+        self._stabilisers = list(map(decomposition.symmetry.stabiliser, self.boxes))
         self._swaps: list[list[Swap]] = []
         if pauli := decomposition.projected:
             factors = pauli.stabiliser(((0,),) * pauli.electrons)
@@ -54,6 +51,22 @@ class Space:
     def restrict(self, site: Site, functions: Sequence[Array]) -> list[Array]:
         """A site's coefficients of functions of one direction each, given as columns of Lobatto coefficients."""
         return [columns[cell.owned] for columns, cell in zip(functions, self.decomposition.cells([site]), strict=True)]
+
+    def line_modes(
+        self, direction: int, potential: Callable[[Array], Array], reach: tuple[float, float]
+    ) -> tuple[Array, list[Array]]:
+        """The levels of T + potential along one direction, lowest first, and each cell's rows of their vectors.
+
+        The vectors may end beyond `reach`. There are none if that is too long for a dense matrix.
+        """
+        axis = self.decomposition.axes[direction]
+        first, last = np.searchsorted(axis.nodes, reach).tolist()
+        window = slice(first, last)
+        levels, vectors = np.zeros(0), np.zeros((axis.size, 0))
+        if 0 < last - first <= LARGEST_DENSE:
+            levels, inside = np.linalg.eigh(axis.kinetic(window, window) + np.diag(potential(axis.nodes[window])))
+            vectors = np.pad(inside, [(first, axis.size - last), (0, 0)])
+        return levels, [vectors[cell.owned] for cell in self.decomposition.cuts[direction]]
 
     @property
     def unknowns(self) -> int:
@@ -161,12 +174,12 @@ class Space:
             for swap in swaps:
                 swap.add(before, state)
             state /= 1 + len(swaps)
+        return self.symmetrise_boxes(state)
+
+    def symmetrise_boxes(self, state: Array) -> Array:
+        """Only within each stored box. Not collective."""
         for block, stabiliser in zip(self.blocks(state), self._stabilisers, strict=True):
-            for factor in stabiliser:
-                total = block.copy()
-                for axes, sign in factor:
-                    (np.add if sign > 0 else np.subtract)(total, block.transpose(axes), out=total)
-                np.multiply(total, 1 / (1 + len(factor)), out=block)
+            impose(stabiliser, block)
         return state
 
     def destroy(self) -> None:

@@ -34,11 +34,15 @@ class PairOperator:
     def apply(self, block: Array, first: Sequence[int], second: Sequence[int]) -> Array:
         """`first` and `second` are the electrons' coordinates."""
         paired = [k for pair in zip(first, second, strict=True) for k in pair]
+        if len(self.terms) == 1 and paired == [paired[0], paired[0] + 1]:
+            merged = block.reshape(*block.shape[: paired[0]], -1, *block.shape[paired[1] + 1 :])
+            return apply_along(self.terms[0][0], merged, paired[0]).reshape(block.shape)
         spectators = [k for k in range(block.ndim) if k not in paired]
         source = np.ascontiguousarray(block.transpose(paired + spectators))
-        total = np.zeros(block.size)
-        for factors in self.terms:
-            total += apply_kronecker(factors, source, spare=True).ravel()
+        products = (apply_kronecker(factors, source, spare=True) for factors in self.terms)
+        total = next(products) if self.terms else np.zeros(block.size)
+        for product in products:
+            total += product
         order = spectators + paired
         return total.reshape([block.shape[k] for k in order]).transpose(np.argsort(order))
 

@@ -1,6 +1,6 @@
 """States whose boxes touch, and have orbitals of their own. Both sides of an interface store its values."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from meshes.axis import Axis
 from meshes.cell_basis import Cuts
-from meshes.conforming import discontinuous_part
+from meshes.conforming import continuous_modes, discontinuous_part
 from meshes.decomposition import Decomposition, cell_indices
 from meshes.symmetry import Box
 from meshes.tensors import Array, apply_along, apply_kronecker, other_axes, slab
@@ -27,6 +27,12 @@ class GalerkinSpace(LocalSpace):
             Exchange(self, [self._face(self.boxes[number], *place) for number, *place in self._places(direction)])
             for direction in range(len(cuts) if len(cuts[0]) > 1 else 0)
         ]
+
+    def line_modes(
+        self, direction: int, potential: Callable[[Array], Array], reach: tuple[float, float]
+    ) -> tuple[Array, list[Array]]:
+        cut = self.cuts[direction]
+        return continuous_modes(cut, [basis.kinetic + basis.multiplication(potential(basis.nodes)) for basis in cut])
 
     def on_grid(self, state: Array) -> Array:
         result = np.empty(self.grid.size, state.dtype)

@@ -17,7 +17,7 @@ from petsc4py import PETSc
 
 from meshes.cell_basis import CellBasis
 from meshes.conforming import interface_values
-from meshes.symmetry import Box, Site
+from meshes.symmetry import Box, Groups, Site
 from meshes.tensors import Array, apply_along, apply_kronecker, outer_product, outer_sum, weighted_mean
 from solvers.backend import profiling
 from solvers.backend.scalars import Encoding, Shell
@@ -37,29 +37,29 @@ class GalerkinHamiltonian:
         self._space, self._system = space, system
         self.integrals = Integrals(system, space.cuts, space.accuracy)
         self.diagonal = np.zeros(0)  # it serves no field
+        self._kinds = cache(space.decomposition.symmetry.distinct_groups)
 
     def apply(self, state: Array, diagonal: Array | None = None) -> Array:
+        """Electrons and pairs that a box's symmetry makes alike are worked out once."""
         with profiling.timed(profiling.HAMILTONIAN):
-            result, space = np.empty_like(state), self._space
+            result, space = np.zeros_like(state), self._space
             for box, block, target in zip(space.boxes, space.blocks(state), space.blocks(result), strict=True):
-                target[...] = self.on_box(box, block)
-            return space.join(result)
+                self._add_one_body(box, block, target, self._kinds(box, 1))
+                self._add_repulsion(box, block, target, self._kinds(box, 2))
+            return space.join(space.symmetrise_boxes(result))
 
     def on_box(self, box: Box, block: Array) -> Array:
-        """With no condition on the interfaces."""
-        dimension, result = self._system.dimension, np.zeros(block.shape)
-        coordinates = [range(first, first + dimension) for first in range(0, block.ndim, dimension)]
-        for site, own in zip(box, coordinates, strict=True):
-            stack = block.reshape(prod(block.shape[: own.start]), -1, prod(block.shape[own.stop :]))
-            result += self.integrals.one_body(site)(stack).reshape(block.shape)
-        self._add_repulsion(box, block, result)
+        """With no condition on the interfaces, and for values of any symmetry."""
+        result = np.zeros(block.shape)
+        self._add_one_body(box, block, result, dict.fromkeys(combinations(range(len(box)), 1), 1))
+        self._add_repulsion(box, block, result, dict.fromkeys(combinations(range(len(box)), 2), 1))
         return result
 
     def energy_parts(self, state: Array, energy: float) -> dict[str, float]:
         sums = np.zeros(2)
         for box, block in zip(self._space.boxes, self._space.blocks(state), strict=True):
             kinetic = sum(apply_along(basis.kinetic, block, k) for k, basis in enumerate(self._space.bases(box)))
-            self._add_repulsion(box, block, repelled := np.zeros(block.shape))
+            self._add_repulsion(box, block, repelled := np.zeros(block.shape), self._kinds(box, 2))
             sums += np.vdot(block, kinetic), np.vdot(block, repelled)
         kinetic_energy, repulsion = self._space.total(sums).tolist()
         return named_parts(kinetic_energy, energy - kinetic_energy - repulsion, repulsion)
@@ -74,11 +74,23 @@ class GalerkinHamiltonian:
     def destroy(self) -> None:
         """The space holds the scatters."""
 
-    def _add_repulsion(self, box: Box, block: Array, result: Array) -> None:
-        dimension = self._system.dimension
-        coordinates = [range(first, first + dimension) for first in range(0, block.ndim, dimension)]
-        for one, other in combinations(range(len(box)), 2) if type(self._system.repulsion) is not Interaction else ():
-            result += self.integrals.pair(box[one], box[other]).apply(block, coordinates[one], coordinates[other])
+    def _add_one_body(self, box: Box, block: Array, result: Array, electrons: Groups) -> None:
+        for (electron,), count in electrons.items():
+            own = self._coordinates(electron)
+            stack = block.reshape(prod(block.shape[: own.start]), -1, prod(block.shape[own.stop :]))
+            _add(result, count, self.integrals.one_body(box[electron])(stack).reshape(block.shape))
+
+    def _add_repulsion(self, box: Box, block: Array, result: Array, pairs: Groups) -> None:
+        for (one, other), count in pairs.items() if type(self._system.repulsion) is not Interaction else ():
+            operator = self.integrals.pair(box[one], box[other])
+            _add(result, count, operator.apply(block, self._coordinates(one), self._coordinates(other)))
+
+    def _coordinates(self, electron: int) -> range:
+        return range(electron * self._system.dimension, (electron + 1) * self._system.dimension)
+
+
+def _add(result: Array, count: int, term: Array) -> None:
+    result += term if count == 1 else np.multiply(term, count, out=term)
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,7 @@ def three_term_flow(problem: EigenProblem, state: Array, tolerance: float) -> It
         yield state, energy, size, sweeps
 
         sweeps = effort.sweeps_after(size)
-        direction = problem.project(problem.precondition(residual, sweeps))
+        direction = problem.project(problem.precondition(residual, energy, sweeps))
         del residual
         direction -= space.dot(state, direction) * state
         vectors.append(direction)
@@ -89,7 +89,7 @@ def subspace_flow(problem: EigenProblem, state: Array) -> Iterator[Iterate]:
             vectors, images, candidates = kept @ vectors, kept @ images, candidates @ kept.T
         previous = np.append(candidates[0], 0.0)
         sweeps = effort.sweeps_after(size)
-        direction = problem.precondition(residual, sweeps)
+        direction = problem.precondition(residual, energy, sweeps)
         for _ in range(2):
             direction = problem.project(direction - space.total(vectors @ direction) @ vectors)
             direction /= space.norm(direction) or 1.0

@@ -60,6 +60,7 @@ def check_states(problem: EigenProblem, found: Spectrum, progress: Progress) -> 
     starts = [problem.project(random_start(space, seed=1000 + number), spin=True) for number in range(count)]
     ceiling = space.dot(starts[0], problem.hamiltonian.apply(starts[0])) / space.dot(starts[0], starts[0])
     ceiling = max(ceiling, found.energies[-1]) + 1 / problem.flow_shift.time_step
+    lowest = found.energies[0]
     failures: list[ConvergenceError] = []
     stops: list[Stop] = []
 
@@ -72,9 +73,11 @@ def check_states(problem: EigenProblem, found: Spectrum, progress: Progress) -> 
             if failures:
                 return residual
             if not space.modal:
-                return project(problem.precondition(residual))
+                return project(problem.precondition(residual, lowest))
             allowed = project(residual.copy())
-            return project(problem.precondition(allowed)) + (residual - allowed) / (ceiling + problem.euler_step.shift)
+            return project(problem.precondition(allowed, lowest)) + (residual - allowed) / (
+                ceiling + problem.euler_step.shift
+            )
         except ConvergenceError as error:
             failures.append(error)
             return residual

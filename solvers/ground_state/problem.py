@@ -1,5 +1,6 @@
 """The eigenvalue problem on one mesh: the operator, its symmetry, and its Schwarz preconditioner."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import sqrt
 
@@ -9,9 +10,11 @@ from meshes.tensors import Array
 from solvers.discretisation import subdomains_of
 from solvers.distributed.space import Space
 from solvers.distributed.spin import TotalSpin
+from solvers.ground_state.coarse import CoarseLevel
 from solvers.ground_state.shift import flow_shift
 from solvers.local.solver import Demand
 from solvers.model.system import System
+from solvers.resolution.mean_field import Profile
 from solvers.schwarz.settings import SchwarzSettings
 from solvers.schwarz.stage import Stage
 from solvers.schwarz.subdomains import LocalSetUp
@@ -24,7 +27,13 @@ class EigenProblem:
     """All methods are collective."""
 
     def __init__(
-        self, space: Space, system: System, schwarz: SchwarzSettings, time_step: float | None, exact: bool
+        self,
+        space: Space,
+        system: System,
+        schwarz: SchwarzSettings,
+        profiles: Sequence[Profile],
+        time_step: float | None = None,
+        exact: bool = False,
     ) -> None:
         """`exact` says that sweeps will be repeated until they solve the shifted system."""
         self.space = space
@@ -42,6 +51,9 @@ class EigenProblem:
         set_up = LocalSetUp((self.euler_step.shift,), transmission, demand, schwarz.matrices)
         self.subdomains = subdomains_of(space, system, set_up)
         self.hamiltonian = self.subdomains.hamiltonian
+        self._coarse = None
+        if not (space.modal or exact) and space.decomposition.coordinate_count > 1:
+            self._coarse = CoarseLevel(space, profiles, self.flow_shift.zero_point)
         self._spin = TotalSpin(space) if system.multiplicity else None
 
     def normalised(self, state: Array) -> Array:
@@ -56,8 +68,8 @@ class EigenProblem:
         residual = image - energy * state
         return energy, residual, self.space.norm(residual)
 
-    def precondition(self, residual: Array, sweeps: int = 1) -> Array:
-        """Sweeps, from zero, on (H + shift) w = residual."""
+    def precondition(self, residual: Array, energy: float, sweeps: int = 1) -> Array:
+        """Sweeps, from zero, on (H + shift) w = residual, and the coarse level for a ground state of this energy."""
         correction = np.zeros_like(residual)
         self.subdomains.correct([self.euler_step], [residual], [correction])
         for _ in range((sweeps - 1) * self.subdomains.repeatable):
@@ -67,6 +79,8 @@ class EigenProblem:
                 - self.hamiltonian.apply(self.space.symmetrise(correction))
             )
             self.subdomains.correct([self.euler_step], [left], [correction])
+        if self._coarse:
+            self._coarse.add(residual, energy + self.euler_step.shift.real, correction)
         return correction
 
     def project(self, state: Array, spin: bool = False) -> Array:

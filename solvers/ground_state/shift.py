@@ -22,6 +22,7 @@ class FlowShift:
     floor: float
     time_step: float
     robin_parameter: float
+    zero_point: float  # of one electron, roughly
 
     @property
     def shift(self) -> float:
@@ -64,4 +65,4 @@ def flow_shift(system: System, axes: Sequence[Axis], time_step: float | None) ->
         floor += comb(system.electrons, 2) * (system.repulsion.least(reach) - 4 * system.electrons * binding)
 
     time_step = time_step or 1 / float(zero_point)
-    return FlowShift(floor, time_step, sqrt(2 * (1 / time_step + max(walls - floor, 0.0))))
+    return FlowShift(floor, time_step, sqrt(2 * (1 / time_step + max(walls - floor, 0.0))), float(zero_point))

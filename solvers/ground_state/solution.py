@@ -72,7 +72,9 @@ def solve_on_mesh(task: Task, design: Design, comm: MPI.Comm, check_room: RoomCh
     if task.schwarz.multilevel and not resumed:
         start, coarse_sweeps = _coarse_start(task, design, space, progress)
     del resumed
-    problem = EigenProblem(space, task.system, task.schwarz, task.flow.time_step, task.flow.kind != "accelerated")
+    problem = EigenProblem(
+        space, task.system, task.schwarz, design.profiles, task.flow.time_step, task.flow.kind != "accelerated"
+    )
     flow, warnings = _lowest(task, design, problem, _start(task, design, space) if start is None else start, progress)
     spectrum = _spectrum(task, design, problem, flow, [flow.state], progress)
     leak = gap = 0.0
@@ -91,7 +93,7 @@ def solve_on_mesh(task: Task, design: Design, comm: MPI.Comm, check_room: RoomCh
         before, space = space, woken(space, boxes, task.mixes_spins, check_room)
         progress.note(f"the state reaches further: {len(space.teams)} boxes awake, {space.unknowns:,} unknowns")
         states = moved(spectrum.states, before, space)
-        problem = EigenProblem(space, task.system, task.schwarz, task.flow.time_step, exact=False)
+        problem = EigenProblem(space, task.system, task.schwarz, design.profiles, task.flow.time_step)
         progress.begin("gradient flow")
         flow = flow.followed_by(run_flow(problem, states.pop(0), task.flow, task.schwarz, progress))
         beyond, spectrum = spectrum.next_energy, _spectrum(task, design, problem, flow, [flow.state, *states], progress)
@@ -183,7 +185,7 @@ def _coarse_start(task: Task, design: Design, space: Space, progress: Progress) 
     coarser = on_first_rank(space.comm, lambda: coarser_design(task.system, design))
     coarse = space_of(coarser, space.comm, space.owners)
     progress.note(f"coarse level, with {coarser.describe()}")
-    problem = EigenProblem(coarse, task.system, task.schwarz, None, exact=False)
+    problem = EigenProblem(coarse, task.system, task.schwarz, design.profiles)
     flow = run_flow(problem, _start(task, coarser, coarse), FlowSettings(1e-3, 200), task.schwarz, Progress())
     problem.destroy()
     return None if flow.failure else transferred([flow.state], coarse, space)[0], flow.sweeps
@@ -199,7 +201,7 @@ def with_estimate(task: Task, found: GroundState, finer: Design, progress: Progr
             space = space_of(finer, found.space.comm, found.space.owners)
             starts = transferred(found.spectrum.states, found.space, space)
         del resumed
-        problem = EigenProblem(space, task.system, task.schwarz.plain(), None, exact=False)
+        problem = EigenProblem(space, task.system, task.schwarz.plain(), finer.profiles)
         # An energy is off by residual^2 / gap, and a residual this size only arises at gaps near the zero-point energy.
         tolerance = 0.05 * sqrt(task.mesh.accuracy / problem.flow_shift.time_step)
         if space.modal:  # not Hermitian, so a part of the error is linear in the residual

@@ -86,7 +86,7 @@ def lowest_states(
                 progress.keeper.offer()
             repeats = effort.sweeps_after(worst)
             try:
-                directions = [problem.precondition(row, repeats) for row in residuals[norms > tolerance / 2]]
+                directions = [problem.precondition(row, levels[0], repeats) for row in residuals[norms > tolerance / 2]]
             except ConvergenceError as error:
                 failure = f"in iteration {iteration} for the excited states, {error}"
                 break

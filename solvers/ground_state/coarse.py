@@ -1,0 +1,69 @@
+"""A second level for the flows: products of the mean field's lowest orbitals, across all boxes.
+
+A sweep inverts H + shift, and the shift must lie below levels that Pauli's principle forbids. So it takes a
+configuration at the excitation energy D by 1 / (D + s), with s = E + shift, where about 1 / D is wanted. This level
+adds the difference. It is positive, so a poor mean field can only cost iterations.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from meshes.decomposition import cell_indices
+from meshes.symmetry import impose
+from meshes.tensors import Array, apply_kronecker, outer_sum
+from solvers.backend import profiling
+from solvers.backend.agreement import on_first_rank
+from solvers.distributed.local_space import LocalSpace
+from solvers.distributed.space import Space
+from solvers.resolution.mean_field import Profile
+
+MOST_VALUES = 2**18  # since every rank holds the whole level
+LOBATTO_SHARE = 0.3  # of the unknowns; beside the products of local orbitals, even as many values cost little
+TAIL = 1e-14  # of the density, beyond which the orbitals need not reach
+DOUBT = 0.6  # of the zero-point energy, by which the mean field's excitation energies may be wrong
+
+
+class CoarseLevel:
+    """All methods are collective."""
+
+    def __init__(self, space: Space, profiles: Sequence[Profile], zero_point: float) -> None:
+        grid = space.decomposition
+        values = min(space.unknowns * (1 if isinstance(space, LocalSpace) else LOBATTO_SHARE), MOST_VALUES)
+        count = int(values ** (1 / grid.coordinate_count) + 1e-9)
+        lines = on_first_rank(space.comm, lambda: [_orbitals(space, *line, count) for line in enumerate(profiles)])
+        self._space, self._doubt = space, DOUBT * zero_point
+        self._stabiliser = grid.symmetry.stabiliser(((0,),) * grid.symmetry.electrons)
+
+        levels = [levels for levels, _ in lines]
+        ascending = np.sort(outer_sum(levels), axis=None)
+        occupied = sum(ascending[:size].sum() for size in grid.pauli.block_sizes)
+        self._excitations = np.maximum(outer_sum(levels * grid.symmetry.electrons) - occupied, 0)
+        self._boxes = []
+        self._useful = len(ascending) > max(grid.pauli.block_sizes)
+        for box, (place, _) in zip(space.boxes, space.places, strict=True):
+            factors = [lines[k % grid.dimension][1][index] for k, index in enumerate(cell_indices(box))]
+            if all(factor.any() for factor in factors):
+                self._boxes.append((place, [space.orbit_scale(box) * factors[0], *factors[1:]]))
+
+    def add(self, residual: Array, height: float, correction: Array) -> None:
+        """`height` is s."""
+        least = max(self._doubt, height / 20)
+        if height < 2 * least or not self._useful:
+            return
+        with profiling.timed(profiling.COARSE_LEVEL):
+            coarse = np.zeros(self._excitations.shape)
+            for place, factors in self._boxes:
+                coarse += apply_kronecker([factor.T for factor in factors], residual[place])
+            coarse = impose(self._stabiliser, self._space.total(coarse))
+            coarse *= (height - least) / ((self._excitations + least) * (self._excitations + height))
+            for place, factors in self._boxes:
+                correction[place] += apply_kronecker(factors, coarse).ravel()
+
+
+def _orbitals(space: Space, direction: int, profile: Profile, count: int) -> tuple[Array, list[Array]]:
+    reached = profile.points[profile.envelope(profile.levels[-1]) > TAIL]
+    potential = partial(np.interp, xp=profile.points, fp=profile.potential)
+    levels, cells = space.line_modes(direction, potential, (reached[0], reached[-1]))
+    return levels[:count], [np.ascontiguousarray(vectors[:, :count]) for vectors in cells]
