@@ -94,7 +94,9 @@ def _plan(arguments: Arguments) -> int:
     comm = runtime.start_mpi()
     name, case = load_case(str(arguments.case), arguments.settings, arguments.petsc_options)
     runtime.start_petsc([])
-    from app import driver, machine  # noqa: F401  (a run's libraries count towards its memory)
+    import h5py  # noqa: F401  (a run's libraries count towards its memory)
+
+    from app import driver, machine  # noqa: F401
     from app.cluster import script
     from app.cluster.plan import Planner
     from solvers.backend.agreement import on_first_rank

@@ -62,6 +62,8 @@ class Job:
 
 def run_job(job: Job, comm: MPI.Intracomm, console: Console) -> str:
     """Returns the result's status. Raises NotWritten if a checkpoint fails. Collective."""
+    if comm.rank == 0:
+        import h5py  # noqa: F401  (if it is broken, that should show before the work)
     case = job.case.model_copy(deep=True)
     case.ground_state.check |= job.command == "validate"
     case.initial = None if job.command == "validate" else case.initial

@@ -136,11 +136,16 @@ def _lowest_level(axis: Axis, potential: bytes) -> float:
     if axis.size <= LARGEST_DENSE:
         whole = slice(0, axis.size)
         return float(np.linalg.eigvalsh(axis.kinetic(whole, whole) + np.diag(np.frombuffer(potential)))[0])
-    from scipy.linalg import eigvals_banded  # slow to import
+    from scipy.linalg.lapack import dpbtrf  # slow to import
 
-    bands = axis.kinetic_bands()
-    bands[0] += np.frombuffer(potential)
-    return float(eigvals_banded(bands, lower=True, select="i", select_range=(0, 0))[0])
+    # By bisection: Cholesky's method succeeds just below the spectrum, and takes time in proportion to the nodes.
+    bands, diagonal = axis.kinetic_bands(), np.frombuffer(potential)
+    kinetic = bands[0].copy()
+    below, above = float(diagonal.min()), float((kinetic + diagonal).min())
+    for _ in range(64):
+        bands[0] = kinetic + diagonal - (middle := (below + above) / 2)
+        below, above = (below, middle) if dpbtrf(bands, lower=True)[1] else (middle, above)
+    return below
 
 
 def shifted(part: slice, offset: int) -> slice:

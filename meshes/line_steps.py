@@ -5,7 +5,7 @@ in one node, so each of its resolvents couples them with rank one. What a cell s
 moments of its values, however far they reach.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import comb, perm
 
@@ -17,6 +17,7 @@ from meshes.tensors import Array
 
 DEGREE = 4  # of the approximant
 ROOTS = np.roots([(-1) ** k * comb(DEGREE, k) / perm(2 * DEGREE, k) for k in range(DEGREE, -1, -1)])
+LARGEST_DENSE = 160  # nodes; up to here a dense solve costs less than importing SciPy
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,23 +33,32 @@ class CellStep:
         """With factors on the values before the step and after it."""
         columns = np.ones(self.matrix.shape[1], complex)
         columns[self.own] = before
-        matrix = self.matrix * columns
-        if after is not None:
-            matrix *= after[:, None]
+        matrix = self.matrix * (columns if after is None else after[:, None] * columns)
         return CellStep(matrix, self.own, self.sources, self.moments * before)
 
 
-def line_steps(cut: Sequence[Cell], potential: Array, time: float, negligible: float) -> tuple[list[CellStep], float]:
-    """The step of each cell, for h less its lowest level, and that level."""
-    bands, lowest = cut[0].axis.kinetic_bands(), cut[0].axis.lowest_level(potential)
-    bands[0] += potential - lowest
+class LineSteps:
+    """The step of h less its lowest level. A cell's columns are worked out once it is asked for."""
 
-    received: list[dict[int, tuple[slice, Array]]] = [{} for _ in cut]
-    moments = []
-    for source, cell in enumerate(cut):
-        window, columns = _columns(cut, source, time * bands, negligible)
-        received[source][source] = slice(0), columns[shifted(cell.owned, -window.start)]
-        rows = np.zeros((0, length(cell.owned)), complex)
+    def __init__(self, cut: Sequence[Cell], potential: Array, time: float, negligible: float) -> None:
+        self._cut, self._negligible = cut, negligible
+        self.level = cut[0].axis.lowest_level(potential)
+        self._bands = time * cut[0].axis.kinetic_bands()
+        self._bands[0] += time * (potential - self.level)
+        self._received: list[dict[int, tuple[slice, Array]]] = [{} for _ in cut]  # by source: its rows, their block
+        self._moments: dict[int, Array] = {}
+
+    def steps(self, sources: Iterable[int]) -> list[CellStep]:
+        """Of every cell, for values that are zero outside these cells and those asked for earlier."""
+        for source in set(sources) - set(self._moments):
+            self._add(source)
+        return list(map(self._step, range(len(self._cut))))
+
+    def _add(self, source: int) -> None:
+        cut, negligible = self._cut, self._negligible
+        window, columns = _columns(cut, source, self._bands, negligible)
+        self._received[source][source] = slice(0), columns[shifted(cut[source].owned, -window.start)]
+        rows = np.zeros((0, columns.shape[1]), complex)
         for side in (range(source), range(source + 1, len(cut))):
             targets = {
                 k: shifted(cut[k].owned, -window.start)
@@ -60,39 +70,49 @@ def line_steps(cut: Sequence[Cell], potential: Array, time: float, negligible: f
             _, sizes, directions = np.linalg.svd(np.vstack([columns[part] for part in targets.values()]), False)
             sizes, directions = sizes[sizes > negligible], directions[sizes > negligible]
             for target, part in targets.items():
-                received[target][source] = (
-                    slice(len(rows), len(rows) + len(sizes)),
-                    columns[part] @ directions.conj().T / sizes,
-                )
+                sent = slice(len(rows), len(rows) + len(sizes))
+                self._received[target][source] = sent, columns[part] @ directions.conj().T / sizes
             rows = np.vstack([rows, sizes[:, None] * directions])
-        moments.append(rows)
+        self._moments[source] = rows
 
-    steps = []
-    for target, parts in enumerate(received):
+    def _step(self, target: int) -> CellStep:
+        size = length(self._cut[target].owned)
+        nothing = {target: (slice(0), np.zeros((size, 0), complex))}
+        parts = dict(sorted((nothing | self._received[target]).items()))
         ends = np.cumsum([0, *[block.shape[1] for _, block in parts.values()]]).tolist()
         places = {source: slice(*ends[k : k + 2]) for k, source in enumerate(parts)}
         sources = [(source, rows_sent, places[source]) for source, (rows_sent, _) in parts.items() if source != target]
-        steps.append(
-            CellStep(np.hstack([block for _, block in parts.values()]), places[target], sources, moments[target])
-        )
-    return steps, lowest
+        moments = self._moments.get(target, np.zeros((0, size), complex))
+        return CellStep(np.hstack([block for _, block in parts.values()]), places[target], sources, moments)
 
 
 def _columns(cut: Sequence[Cell], source: int, bands: Array, negligible: float) -> tuple[slice, Array]:
     """A cell's columns of the step, on a run of cells around it that is long enough to hold them."""
-    from scipy.linalg import solve_banded  # slow to import
-
-    owned, width, reach = cut[source].owned, len(bands) - 1, 2
+    owned, width, size = cut[source].owned, len(bands) - 1, bands.shape[1]
+    margin = 3 * width
     while True:
-        first, last = max(source - reach, 0), min(source + reach, len(cut) - 1)
-        window = slice(cut[first].owned.start, cut[last].owned.stop)
-        lower = bands[:, window]
-        matrix = 1j * np.vstack([*[np.roll(lower[k], k) for k in range(width, 0, -1)], lower])
-        columns = np.eye(length(window), length(owned), window.start - owned.start, complex)
+        first, last = max(owned.start - margin, 0), min(owned.stop + margin, size)
+        columns = np.eye(last - first, length(owned), first - owned.start, complex)
         for root in ROOTS:
-            system = matrix + root * (np.arange(len(matrix)) == width)[:, None]
-            columns = 2 * root * solve_banded((width, width), system, columns, check_finite=False) - columns
-        rims = [columns[:width]] * (first > 0) + [columns[-width:]] * (last < len(cut) - 1)
+            columns = 2 * root * _solved(1j * bands[:, first:last], root, columns) - columns
+        rims = [columns[:width]] * (first > 0) + [columns[-width:]] * (last < size)
         if all(np.abs(rim).max() < negligible for rim in rims):
-            return window, columns
-        reach *= 2
+            break
+        margin *= 2
+    touched = [cell.owned for cell in cut if cell.owned.stop > first and cell.owned.start < last]
+    window = slice(touched[0].start, touched[-1].stop)
+    return window, np.pad(columns, [(first - window.start, window.stop - last), (0, 0)])
+
+
+def _solved(lower: Array, shift: complex, loads: Array) -> Array:
+    """For a symmetric matrix with these bands, plus the shift."""
+    width, size = len(lower) - 1, len(loads)
+    if size <= LARGEST_DENSE:
+        half = np.zeros((size, size), complex)
+        for k in range(1, min(width + 1, size)):
+            np.fill_diagonal(half[k:], lower[k, : size - k])
+        return np.linalg.solve(half + half.T + np.diag(lower[0] + shift), loads)
+    from scipy.linalg import solve_banded
+
+    bands = np.vstack([*[np.roll(lower[k], k) for k in range(width, 0, -1)], lower[0] + shift, lower[1:]])
+    return solve_banded((width, width), bands, loads, check_finite=False)

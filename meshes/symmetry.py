@@ -8,12 +8,15 @@ boxes, so one box of each orbit determines the state.
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain, combinations, combinations_with_replacement, permutations, product
 from math import factorial, prod
 
 import numpy as np
 
 from meshes.tensors import Array
+
+REMEMBERED = 2**13  # boxes, since every waking asks for them again
 
 Site = tuple[int, ...]  # one electron's cell in each direction
 Box = tuple[Site, ...]  # one site per electron
@@ -73,16 +76,10 @@ class Symmetry:
 
     def locate(self, box: Box) -> tuple[Box, Permutation]:
         """The representative of `box`, and the map from the values on it to those on `box`."""
-        parts = [sorted(block, key=box.__getitem__) for block in self.blocks]
-        sign = _sign(parts)
-        if self.swaps_blocks:
-            parts.sort(key=lambda part: [box[electron] for electron in part])
-        order = list(chain(*parts))
-        places = tuple(order.index(electron) for electron in range(self.electrons))
-        return tuple(box[electron] for electron in order), Permutation(places, sign)
+        return _locate(self, box)
 
     def orbit_size(self, box: Box) -> int:
-        return self.order // prod(1 + len(factor) for factor in self.stabiliser(box))
+        return _orbit_size(self, box)
 
     def distinct_groups(self, representative: Box, size: int) -> Groups:
         """One of each kind among the groups of `size` electrons, with the number of its kind.
@@ -118,6 +115,21 @@ class Symmetry:
             if Counter(representative[: down.start]) == Counter(representative[down.start :]):
                 factors.append([Permutation((*down, *up), 1)])
         return factors
+
+
+@lru_cache(REMEMBERED)
+def _locate(symmetry: Symmetry, box: Box) -> tuple[Box, Permutation]:
+    parts = [sorted(block, key=box.__getitem__) for block in symmetry.blocks]
+    sign = _sign(parts)
+    if symmetry.swaps_blocks:
+        parts.sort(key=lambda part: [box[electron] for electron in part])
+    order = list(chain(*parts))
+    return tuple(box[electron] for electron in order), Permutation(tuple(map(order.index, range(len(box)))), sign)
+
+
+@lru_cache(REMEMBERED)
+def _orbit_size(symmetry: Symmetry, box: Box) -> int:
+    return symmetry.order // prod(1 + len(factor) for factor in symmetry.stabiliser(box))
 
 
 def impose(stabiliser: Sequence[Sequence[Permutation]], block: Array) -> Array:

@@ -13,6 +13,8 @@ Array = NDArray[Any]
 def apply_along(matrix: Array, block: Array, axis: int) -> Array:
     """The product of `matrix` with one axis of `block`."""
     shape = (*block.shape[:axis], len(matrix), *block.shape[axis + 1 :])
+    if matrix.shape == (1, 1):
+        return matrix.item() * block
     if 0 < axis == block.ndim - 1:
         return (block.reshape(-1, block.shape[axis]) @ matrix.T).reshape(shape)
     stack = np.ascontiguousarray(block).reshape(prod(block.shape[:axis]), block.shape[axis], -1)
@@ -36,17 +38,17 @@ def weighted_mean(block: Array, weights: Sequence[Array], kept: int | None = Non
 
 def outer_sum(vectors: Sequence[Array]) -> Array:
     """The array a[i] + b[j] + ... of the vectors a, b, ..."""
-    total = vectors[0]
-    for vector in vectors[1:]:
-        total = total[..., None] + vector
+    total = vectors[-1]
+    for vector in vectors[-2::-1]:  # from the back, so that the innermost loops are long
+        total = np.add.outer(vector, total)
     return total
 
 
 def outer_product(vectors: Sequence[Array]) -> Array:
     """The array a[i] b[j] ... of the vectors a, b, ..."""
-    total = vectors[0]
-    for vector in vectors[1:]:
-        total = total[..., None] * vector
+    total = vectors[-1]
+    for vector in vectors[-2::-1]:
+        total = np.multiply.outer(vector, total)
     return total
 
 
@@ -59,6 +61,17 @@ def slab(axis: int, part: slice | int) -> tuple[slice | int, ...]:
     return (*[slice(None)] * axis, part)
 
 
+def copy_scaled(source: Array, factor: float, target: Array) -> None:
+    """Into a contiguous array. A strided product would take several times as long as these two passes."""
+    target[...] = source
+    if factor != 1:
+        target *= factor
+
+
 def squared(values: Array) -> Array:
     """The squared moduli."""
-    return values.real**2 + values.imag**2 if values.dtype.kind == "c" else values**2
+    if values.dtype.kind != "c":
+        return values**2
+    squares = np.square(values.real)
+    squares += np.square(values.imag)
+    return squares

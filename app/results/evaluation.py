@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from itertools import product
 from math import prod
+from typing import TYPE_CHECKING
 
-import h5py
 import numpy as np
 
 from app.results.layout import DIRECTIONS
@@ -14,6 +14,9 @@ from meshes.decomposition import Decomposition, Region, cell_indices
 from meshes.symmetry import Box
 from meshes.tensors import Array, apply_kronecker
 from solvers.errors import InputError
+
+if TYPE_CHECKING:
+    import h5py
 
 CHUNK = 2**22  # values held at a time
 
@@ -48,7 +51,7 @@ def on_product(result: StoredResult, state: str, nodes: Sequence[Array]) -> Arra
     return values
 
 
-def state_name(file: h5py.File, wanted: str, key: str) -> str:
+def state_name(file: "h5py.File", wanted: str, key: str) -> str:
     name = "initial" if wanted == "0" and "initial" in file["states"] else wanted
     if name not in file["states"]:
         raise InputError(key, f"this result has the states {', '.join(file['states'])}, and not {name}")
@@ -58,7 +61,7 @@ def state_name(file: h5py.File, wanted: str, key: str) -> str:
 class _Boxes:
     """In the Lobatto functions of the mesh, or in Galerkin orbitals if their coefficients are stored."""
 
-    def __init__(self, file: h5py.File, state: str, dimension: int) -> None:
+    def __init__(self, file: "h5py.File", state: str, dimension: int) -> None:
         mesh, self._file, self._names = file["mesh"], file, DIRECTIONS[:dimension]
         degree, self._orbitals = int(mesh.attrs["degree"]), f"coefficients/{state}" in file
         axes = tuple(Axis(mesh[f"{name}/edges"][()], degree) for name in self._names)

@@ -5,9 +5,8 @@ import json
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 
 from app.case.schema import Case
@@ -16,6 +15,9 @@ from app.results import layout
 from meshes.symmetry import Symmetry
 from meshes.tensors import Array
 from solvers.errors import InputError
+
+if TYPE_CHECKING:
+    import h5py
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,9 @@ class StoredResult:
     def read(self, name: str) -> bytes:
         return self.held[name] if self.held else (self.folder / name).read_bytes()
 
-    def open(self) -> h5py.File:
+    def open(self) -> "h5py.File":
+        import h5py  # most ranks of a run never need it
+
         if self.held:
             return h5py.File(io.BytesIO(self.held[layout.ARRAYS]), "r")
         return h5py.File(self.folder / layout.ARRAYS, "r", locking=False)
@@ -60,7 +64,7 @@ class StoredResult:
         return whole
 
 
-def stored_symmetry(mesh: h5py.Group) -> Symmetry:
+def stored_symmetry(mesh: "h5py.Group") -> Symmetry:
     return Symmetry(tuple(map(int, mesh.attrs["spin_blocks"])), bool(mesh.attrs["swaps_blocks"]))
 
 

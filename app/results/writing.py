@@ -9,8 +9,8 @@ from app import __version__, machine
 from app.case.loading import dump_case
 from app.outcome import Outcome
 from app.results import layout
-from app.results.arrays import reduced_densities, send_states, stored_states, write_arrays
 from app.results.folder import replacing
+from app.results.gathering import reduced_densities, send_states, stored_states
 from app.results.tables import summary_of, write_tables
 
 
@@ -23,6 +23,8 @@ def write_result(folder: Path, outcome: Outcome, petsc_options: list[str], start
     if memory is None:
         send_states(states)
     else:
+        from app.results.arrays import write_arrays  # only this rank needs h5py
+
         case = (
             f"# The case as Schwarzwave {__version__} ran it, with every default filled in.\n"
             f"# Values are in Hartree atomic units.\n{dump_case(outcome.case)}"

@@ -8,7 +8,7 @@ import numpy as np
 from meshes.axis import length
 from meshes.decomposition import Region
 from meshes.symmetry import Box, Permutation
-from meshes.tensors import Array
+from meshes.tensors import Array, copy_scaled
 from solvers.backend import profiling
 from solvers.backend.scatter import Mailbox
 
@@ -56,7 +56,7 @@ class Exchange:
             mailbox = self._mailboxes[state.dtype]
             blocks = dict(zip(self._space.boxes, self._space.blocks(state), strict=True))
             for (stored, axes, region, factor), message in mailbox.outgoing:
-                np.multiply(blocks[stored].transpose(axes)[region], factor, out=message)
+                copy_scaled(blocks[stored].transpose(axes)[region], factor, message)
             mailbox.deliver()
             incoming = iter(mailbox.incoming)
             return [next(incoming) if zeros is None else zeros for zeros in self._zeros]

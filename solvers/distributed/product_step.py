@@ -5,7 +5,7 @@ around its own values, and multiplies by one matrix per axis. All electrons are 
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import product
 from math import prod, sqrt
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from meshes.axis import length
 from meshes.decomposition import Region, cell_indices
 from meshes.line_steps import CellStep
 from meshes.symmetry import Box
-from meshes.tensors import Array
+from meshes.tensors import Array, copy_scaled
 from solvers.backend import profiling
 from solvers.backend.scatter import Mailbox
 from solvers.distributed.sleep import Leaks
@@ -41,12 +41,15 @@ class ProductStep:
         self._cells = [
             [(k % grid.dimension, index) for k, index in enumerate(cell_indices(box))] for box in space.boxes
         ]
-        self._locate = cache(grid.symmetry.locate)
-        self._scale = cache(space.orbit_scale)
+        self._locate = grid.symmetry.locate
         widths = [[steps[k][index].matrix.shape[1] for k, index in cells] for cells in self._cells]
         largest = max(map(prod, widths), default=0)
         self._scratch = np.empty((2, largest), complex)
         self._extended = [self._scratch[0, : prod(shape)].reshape(shape) for shape in widths]
+        self._cores = [
+            extended[tuple(steps[k][index].own for k, index in cells)]
+            for extended, cells in zip(self._extended, self._cells, strict=True)
+        ]
         self._moments = self._moment_arrays()
 
         requests, places, sleepers = [], [], set[Box]()
@@ -103,7 +106,7 @@ class ProductStep:
                     for source, target in zip(parts[:count], parts[count:], strict=True):
                         _multiply_along(matrix, source, axis, target)
                 for moments, factor, message in self._outgoing[number]:
-                    np.multiply(moments, factor, out=message)
+                    copy_scaled(moments, factor, message)
                 for moments, factor, sleeper in self._lost[number]:
                     lost[sleeper] += factor * sqrt(np.vdot(moments, moments).real)
         with profiling.timed(profiling.EXCHANGE):
@@ -112,7 +115,7 @@ class ProductStep:
             for number, (block, (place, _)) in enumerate(zip(blocks, space.places, strict=True)):
                 own = [steps[direction][index] for direction, index in self._cells[number]]
                 values = self._extended[number]
-                values[tuple(step.own for step in own)] = block
+                self._cores[number][...] = block
                 for margin, message in self._incoming[number]:
                     margin[...] = message
                 for margin in self._zeros[number]:
@@ -146,7 +149,7 @@ class ProductStep:
             cells, rows, place = zip(*combination, strict=True)
             if cells != indices:
                 stored, mirror = self._locate(grid.box_of(cells))
-                factor = mirror.sign * self._scale(box) / self._scale(stored)
+                factor = mirror.sign * self._space.orbit_scale(box) / self._space.orbit_scale(stored)
                 yield _Order(stored, mirror.axes(grid.dimension), rows, factor), place
 
     def _reached(self, box: Box) -> Iterator[Box]:
@@ -189,8 +192,10 @@ class ProductStep:
 def _multiply_along(matrix: Array, source: Array, axis: int, target: Array) -> None:
     if not target.size:
         return
-    if axis + 1 == source.ndim:
-        np.matmul(source.reshape(-1, matrix.shape[1]), matrix.T, out=target.reshape(-1, len(matrix)))
+    if axis == 0:
+        np.dot(matrix, source.reshape(len(source), -1), target.reshape(len(matrix), -1))
+    elif axis + 1 == source.ndim:
+        np.dot(source.reshape(-1, matrix.shape[1]), matrix.T, target.reshape(-1, len(matrix)))
     else:
         count = prod(source.shape[:axis])
         np.matmul(matrix, source.reshape(count, matrix.shape[1], -1), out=target.reshape(count, len(matrix), -1))

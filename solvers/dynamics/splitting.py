@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshes.line_steps import line_steps
+from meshes.line_steps import LineSteps
 from meshes.symmetry import Box, Site
 from meshes.tensors import Array
 from solvers.backend import profiling
@@ -51,12 +51,10 @@ class Splitting:
             self._rest = replace(system, trap=0.0)
             potentials = [system.trap**2 / 2 * axis.nodes**2 for axis in grid.axes]
         negligible = max(NEGLIGIBLE * task.schwarz.tolerance, 1e-14)
-        lines = on_first_rank(
-            space.comm,
-            lambda: [line_steps(*line, time_step / 2, negligible) for line in zip(grid.cuts, potentials, strict=True)],
-        )
-        self._steps: Steps = [steps for steps, _ in lines]
-        self._level = system.electrons * sum(level for _, level in lines)
+        self._lines = [  # only the first rank uses them, since ranks that round differently would not agree on moments
+            LineSteps(*line, time_step / 2, negligible) for line in zip(grid.cuts, potentials, strict=True)
+        ]
+        self._level = system.electrons * space.comm.bcast(sum(line.level for line in self._lines))
         # At mid-step the field couples to x - dt^2 grad W / 24. The pair forces cancel in that.
         self._arms = [
             np.array([axis.nodes, axis.nodes - time_step**2 / 24 * self._loss_slope(axis.nodes)]) for axis in grid.axes
@@ -80,6 +78,8 @@ class Splitting:
     def settle(self, space: Space) -> None:
         if self._balance:
             self._balance.settle(space)
+        awake = [{site[k] for box in space.owners for site in box} for k in range(len(self._lines))]
+        self._steps: Steps = on_first_rank(space.comm, lambda: list(map(LineSteps.steps, self._lines, awake)))
         self._space, self._product = space, ProductStep(space, self._steps)
         self._used = {(k, index) for box in space.boxes for site in box for k, index in enumerate(site)}
         sites = {site for box in space.boxes for site in box if self._bent}

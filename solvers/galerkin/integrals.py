@@ -31,6 +31,11 @@ class PairOperator:
 
     terms: list[list[Array]]
 
+    @cached_property
+    def rows(self) -> int:
+        """Of all factors together: the multiplications per value."""
+        return sum(len(factor) for factors in self.terms for factor in factors)
+
     def apply(self, block: Array, first: Sequence[int], second: Sequence[int]) -> Array:
         """`first` and `second` are the electrons' coordinates."""
         paired = [k for pair in zip(first, second, strict=True) for k in pair]

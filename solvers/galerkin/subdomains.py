@@ -43,9 +43,10 @@ class GalerkinHamiltonian:
         """Electrons and pairs that a box's symmetry makes alike are worked out once."""
         with profiling.timed(profiling.HAMILTONIAN):
             result, space = np.zeros_like(state), self._space
-            for box, block, target in zip(space.boxes, space.blocks(state), space.blocks(result), strict=True):
-                self._add_one_body(box, block, target, self._kinds(box, 1))
-                self._add_repulsion(box, block, target, self._kinds(box, 2))
+            with profiling.timed(profiling.LOCAL_PRODUCT):
+                for box, block, target in zip(space.boxes, space.blocks(state), space.blocks(result), strict=True):
+                    self._add_one_body(box, block, target, self._kinds(box, 1))
+                    self._add_repulsion(box, block, target, self._kinds(box, 2))
             return space.join(space.symmetrise_boxes(result))
 
     def on_box(self, box: Box, block: Array) -> Array:
@@ -83,6 +84,7 @@ class GalerkinHamiltonian:
     def _add_repulsion(self, box: Box, block: Array, result: Array, pairs: Groups) -> None:
         for (one, other), count in pairs.items() if type(self._system.repulsion) is not Interaction else ():
             operator = self.integrals.pair(box[one], box[other])
+            profiling.log_flops(2.0 * block.size * operator.rows)
             _add(result, count, operator.apply(block, self._coordinates(one), self._coordinates(other)))
 
     def _coordinates(self, electron: int) -> range:
@@ -119,7 +121,8 @@ class _BoxMatrix:
         self.matrix = Shell(self._multiply, encoding, comm).matrix(prod(self._shape))
         self._preconditioner = Shell(self._invert, encoding, comm)
         lowest = outer_product([line.vectors[:, 0] for line in lines]).ravel()
-        self._lowest = max(lowest @ self._multiply(lowest), problem.least)
+        lowest_level = max(lowest @ self._multiply(lowest), problem.least)
+        self._levels = [line.levels - line.levels[0] + lowest_level / len(lines) for line in lines]
 
     def configure(self, preconditioner: PETSc.PC) -> None:
         self._preconditioner.serve_as(preconditioner)
@@ -141,7 +144,7 @@ class _BoxMatrix:
         lines = self._problem.lines
         profiling.log_flops(4.0 * values.size * sum(self._shape))
         block = apply_kronecker([line.vectors.T for line in lines], values)
-        block /= outer_sum([line.levels - line.levels[0] + self._lowest / len(lines) for line in lines])
+        block /= outer_sum(self._levels)
         return apply_kronecker([line.vectors for line in lines], block).ravel()
 
 

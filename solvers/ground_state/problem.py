@@ -10,7 +10,7 @@ from meshes.tensors import Array
 from solvers.discretisation import subdomains_of
 from solvers.distributed.space import Space
 from solvers.distributed.spin import TotalSpin
-from solvers.ground_state.coarse import CoarseLevel
+from solvers.ground_state.mean_field_level import MeanFieldLevel
 from solvers.ground_state.shift import flow_shift
 from solvers.local.solver import Demand
 from solvers.model.system import System
@@ -51,9 +51,9 @@ class EigenProblem:
         set_up = LocalSetUp((self.euler_step.shift,), transmission, demand, schwarz.matrices)
         self.subdomains = subdomains_of(space, system, set_up)
         self.hamiltonian = self.subdomains.hamiltonian
-        self._coarse = None
+        self._second_level = None
         if not (space.modal or exact) and space.decomposition.coordinate_count > 1:
-            self._coarse = CoarseLevel(space, profiles, self.flow_shift.zero_point)
+            self._second_level = MeanFieldLevel(space, profiles, self.flow_shift.zero_point)
         self._spin = TotalSpin(space) if system.multiplicity else None
 
     def normalised(self, state: Array) -> Array:
@@ -69,7 +69,7 @@ class EigenProblem:
         return energy, residual, self.space.norm(residual)
 
     def precondition(self, residual: Array, energy: float, sweeps: int = 1) -> Array:
-        """Sweeps, from zero, on (H + shift) w = residual, and the coarse level for a ground state of this energy."""
+        """Sweeps, from zero, on (H + shift) w = residual, and the second level for a ground state of this energy."""
         correction = np.zeros_like(residual)
         self.subdomains.correct([self.euler_step], [residual], [correction])
         for _ in range((sweeps - 1) * self.subdomains.repeatable):
@@ -79,8 +79,8 @@ class EigenProblem:
                 - self.hamiltonian.apply(self.space.symmetrise(correction))
             )
             self.subdomains.correct([self.euler_step], [left], [correction])
-        if self._coarse:
-            self._coarse.add(residual, energy + self.euler_step.shift.real, correction)
+        if self._second_level:
+            self._second_level.add(residual, energy + self.euler_step.shift.real, correction)
         return correction
 
     def project(self, state: Array, spin: bool = False) -> Array:

@@ -17,3 +17,8 @@ class FlowSettings:
 
     def steps_to_horizon(self, time_step: float) -> float:
         return max(ceil(min(self.horizon / time_step, 1e18) - 1e-9), 1) if self.horizon else inf
+
+
+def block_size(count: int) -> int:
+    """The states that are iterated together to find so many."""
+    return count + 2 + count // 4

@@ -13,7 +13,7 @@ from solvers.distributed.space import Space
 from solvers.errors import ConvergenceError, InputError
 from solvers.ground_state.accelerated import Effort
 from solvers.ground_state.problem import EigenProblem
-from solvers.ground_state.settings import FlowSettings
+from solvers.ground_state.settings import FlowSettings, block_size
 from solvers.ground_state.start import random_start
 from solvers.progress import Progress
 
@@ -33,10 +33,6 @@ class KeptBlock:
     space: Space
     states: list[Array]
     iterations: int
-
-
-def block_size(count: int) -> int:
-    return count + 2 + count // 4
 
 
 def lowest_states(

@@ -3,6 +3,7 @@
 from itertools import combinations, product
 
 import numpy as np
+from mpi4py import MPI
 
 from meshes.symmetry import Site
 from meshes.tensors import Array, outer_product, squared
@@ -39,13 +40,21 @@ def site_sums(space: Space, values: Array) -> dict[Site, Array]:
 def pair_densities(space: Space, state: Array) -> list[Array]:
     """For each direction, the ordered pairs of electrons per unit area; each integrates to N (N - 1) times the norm."""
     axes, electrons = space.decomposition.axes, space.decomposition.symmetry.electrons
-    tables = [np.zeros((axis.size, axis.size)) for axis in axes]
-    for box, block in zip(space.boxes, space.blocks(squared(state)), strict=True):
-        region = space.decomposition.region(box)
-        for pair, (direction, table) in product(combinations(range(electrons), 2), enumerate(tables)):
-            one, other = (electron * len(axes) + direction for electron in pair)
-            table[region[one], region[other]] += block.sum(tuple(set(range(block.ndim)) - {one, other}))
-    return [
-        space.total(table + table.T) / np.outer(axis.weights, axis.weights)
-        for table, axis in zip(tables, axes, strict=True)
-    ]
+    parts: list[dict[tuple[int, int], Array]] = [{} for _ in axes]  # by the two cells
+    for box, block in zip(space.boxes, map(squared, space.blocks(state)), strict=True):
+        for (first, second), (direction, sums) in product(combinations(range(electrons), 2), enumerate(parts)):
+            cells, kept = (box[first][direction], box[second][direction]), (first, second)
+            sums[cells] = np.einsum(block, range(block.ndim), [k * len(axes) + direction for k in kept]) + sums.get(
+                cells, 0
+            )
+    tables = []
+    for axis, cut, sums in zip(axes, space.decomposition.cuts, parts, strict=True):
+        table = np.zeros((axis.size, axis.size))
+        for (first, second), part in sums.items():
+            rows, columns = cut[first].owned, cut[second].owned
+            part /= np.outer(axis.weights[rows], axis.weights[columns])
+            table[rows, columns] += part
+            table[columns, rows] += part.T
+        space.comm.Allreduce(MPI.IN_PLACE, table)
+        tables.append(table)
+    return tables

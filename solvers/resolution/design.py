@@ -15,6 +15,8 @@ from solvers.errors import InputError
 from solvers.galerkin.integrals import pair_expansion
 from solvers.model.experiment import Experiment
 from solvers.model.system import System
+from solvers.resolution.awake import SHARE
+from solvers.resolution.cutting import cell_starts, default_cells, stretches_of
 from solvers.resolution.drive import Drive
 from solvers.resolution.element_size import SHRINKAGE, anchors_of, element_sizes
 from solvers.resolution.extent import default_extent
@@ -64,13 +66,15 @@ def design_mesh(system: System, experiment: Experiment | None, request: MeshRequ
         edges = [np.array(request.edges)] * system.dimension
     else:
         edges = [_edges(system, experiment, profile, k, degree, request) for k, profile in enumerate(profiles)]
-    elements = [len(edges_here) - 1 for edges_here in edges]
-    cells = request.cells or min(_default_cells(max(elements), degree, system), *elements)
+    tail = SHARE * request.accuracy if experiment else None
+    stretches = [stretches_of(system, here, degree, p, tail) for here, p in zip(edges, profiles, strict=True)]
+    wanted = max(default_cells(here, degree, system.electrons * system.dimension) for here in stretches)
+    cells = request.cells or min(wanted, *[len(here) - 1 for here in edges])
     axes = tuple(Axis(split_widest(edges_here, cells), degree) for edges_here in edges)
     if axes[0].size <= system.electrons:
         raise InputError("basis.edges", f"leave {axes[0].size} nodes per axis, too few for these electrons")
     resolved = replace(request, extent=extent, degree=degree, cells=cells)
-    starts = tuple(_cell_starts(system, axis, cells) for axis in axes)
+    starts = tuple(cell_starts(system, axis, here, cells) for axis, here in zip(axes, stretches, strict=True))
     return Design(
         resolved, Decomposition(axes, cells, request.overlap, *_symmetries(system, request), starts), profiles
     )
@@ -149,24 +153,3 @@ def _edges(
             "ask for less, or check domain.extent, basis.degree, the softening and the pulse",
         )
     return graded_edges(profile.points, sizes, anchors)
-
-
-def _cell_starts(system: System, axis: Axis, cells: int) -> tuple[int, ...]:
-    """Of nearly equal numbers of elements. They avoid ending at a bare nucleus, where an overlap would be thin."""
-    count, widths = len(axis.elements), np.diff(axis.edges)
-    starts = [round(k * count / cells) for k in range(cells)]
-    if system.nuclei and system.attraction.roughness.pole:
-        enough = min((system.attraction.well_sizes(nucleus.charge) or (np.inf,))[0] for nucleus in system.nuclei)
-        leeway = (count // cells - 1) // 2
-        for k in range(1, cells):
-            nearest_first = sorted(range(starts[k] - leeway, starts[k] + leeway + 1), key=lambda e: abs(e - starts[k]))
-            starts[k] = max(nearest_first, key=lambda edge: min(widths[edge - 1], widths[edge], enough))
-    return tuple(starts)
-
-
-def _default_cells(elements: int, degree: int, system: System) -> int:
-    """Cells wide enough that overlap and call overhead stay small, and narrow enough for dense matrices."""
-    coordinates, nodes = system.electrons * system.dimension, elements * degree
-    nodes_per_cell = min(max(6 * degree, 3000 ** (1 / coordinates)), 200)
-    worth_sharing = nodes**coordinates > 10**5  # among ranks
-    return max(ceil(nodes / nodes_per_cell), 1 + worth_sharing)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from meshes.axis import length
 from meshes.decomposition import Decomposition
 from solvers.errors import InputError
+from solvers.ground_state.settings import block_size
 from solvers.resolution.census import (
     MOST_BOXES,
     Census,
@@ -55,7 +56,7 @@ class Need(NamedTuple):
 def needs_of(design: Design, phase: Phase) -> list[Need]:
     census, states = census_of(design, phase.explicit), design.request.states
     unknowns = census.unknowns
-    block = 0 if states == 1 else (8 * states if phase.stages else 104 * (states + 2 + states // 4))
+    block = 0 if states == 1 else (8 * states if phase.stages else 104 * block_size(states))
     needs = [
         _basic(design, census, phase),
         Need("ground_state.states", "ask for fewer", block * unknowns),

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from meshes.axis import Axis
 from meshes.cells import cut_axis
-from meshes.line_steps import DEGREE, line_steps
+from meshes.line_steps import DEGREE, LineSteps
 
 
 @given(seed=st.integers(0, 10**6), degree=st.integers(2, 8), cells=st.integers(1, 9), time=st.floats(0.01, 0.3))
@@ -12,7 +12,9 @@ def test_the_cells_together_take_a_unitary_step_of_the_whole_axis(seed, degree, 
     generator = np.random.default_rng(seed)
     axis = Axis(np.cumsum(generator.uniform(0.3, 3, 10)), degree)
     potential, cut = generator.uniform(-1, 1, axis.size), cut_axis(axis, cells, 1)
-    steps, lowest = line_steps(cut, potential, time, 1e-12)
+    line = LineSteps(cut, potential, time, 1e-12)
+    line.steps([cells // 2])  # the order of asking must not matter
+    steps, lowest = line.steps(range(cells)), line.level
 
     whole = np.zeros((axis.size, axis.size), complex)
     for cell, step in zip(cut, steps, strict=True):

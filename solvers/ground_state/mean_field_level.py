@@ -5,14 +5,17 @@ configuration at the excitation energy D by 1 / (D + s), with s = E + shift, whe
 adds the difference. It is positive, so a poor mean field can only cost iterations.
 """
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from functools import partial, reduce
+from itertools import groupby
+from operator import iadd
+from typing import NamedTuple
 
 import numpy as np
 
 from meshes.decomposition import cell_indices
 from meshes.symmetry import impose
-from meshes.tensors import Array, apply_kronecker, outer_sum
+from meshes.tensors import Array, outer_sum
 from solvers.backend import profiling
 from solvers.backend.agreement import on_first_rank
 from solvers.distributed.local_space import LocalSpace
@@ -25,7 +28,15 @@ TAIL = 1e-14  # of the density, beyond which the orbitals need not reach
 DOUBT = 0.6  # of the zero-point energy, by which the mean field's excitation energies may be wrong
 
 
-class CoarseLevel:
+class _Leaf(NamedTuple):
+    """A box that the orbitals reach."""
+
+    cells: tuple[int, ...]
+    place: slice
+    scale: float
+
+
+class MeanFieldLevel:
     """All methods are collective."""
 
     def __init__(self, space: Space, profiles: Sequence[Profile], zero_point: float) -> None:
@@ -40,26 +51,50 @@ class CoarseLevel:
         ascending = np.sort(outer_sum(levels), axis=None)
         occupied = sum(ascending[:size].sum() for size in grid.pauli.block_sizes)
         self._excitations = np.maximum(outer_sum(levels * grid.symmetry.electrons) - occupied, 0)
-        self._boxes = []
         self._useful = len(ascending) > max(grid.pauli.block_sizes)
-        for box, (place, _) in zip(space.boxes, space.places, strict=True):
-            factors = [lines[k % grid.dimension][1][index] for k, index in enumerate(cell_indices(box))]
-            if all(factor.any() for factor in factors):
-                self._boxes.append((place, [space.orbit_scale(box) * factors[0], *factors[1:]]))
+        self._factors = [cells for _, cells in lines] * grid.symmetry.electrons
+        reached = [[bool(factor.any()) for factor in cells] for cells in self._factors]
+        self._leaves = [
+            _Leaf(cell_indices(box), place, space.orbit_scale(box))
+            for box, (place, _) in zip(space.boxes, space.places, strict=True)
+            if all(reached[k][index] for k, index in enumerate(cell_indices(box)))
+        ]
 
     def add(self, residual: Array, height: float, correction: Array) -> None:
         """`height` is s."""
         least = max(self._doubt, height / 20)
         if height < 2 * least or not self._useful:
             return
-        with profiling.timed(profiling.COARSE_LEVEL):
+        with profiling.timed(profiling.MEAN_FIELD_LEVEL):
             coarse = np.zeros(self._excitations.shape)
-            for place, factors in self._boxes:
-                coarse += apply_kronecker([factor.T for factor in factors], residual[place])
+            if self._leaves:
+                coarse += self._restricted(residual, self._leaves, 0).reshape(coarse.shape)
             coarse = impose(self._stabiliser, self._space.total(coarse))
             coarse *= (height - least) / ((self._excitations + least) * (self._excitations + height))
-            for place, factors in self._boxes:
-                correction[place] += apply_kronecker(factors, coarse).ravel()
+            self._prolong(coarse, self._leaves, 0, correction)
+
+    def _prolong(self, values: Array, leaves: list[_Leaf], axis: int, result: Array) -> None:
+        """Boxes that agree in their first cells share the products along those axes."""
+        for factor, group in self._branches(leaves, axis):
+            part = values.reshape(factor.shape[1], -1).T
+            if axis + 1 < len(self._factors):
+                self._prolong(part @ factor.T, group, axis + 1, result)
+            else:
+                result[group[0].place] += (part @ (group[0].scale * factor.T)).ravel()
+
+    def _restricted(self, state: Array, leaves: list[_Leaf], axis: int) -> Array:
+        """The transpose of `_prolong`."""
+        parts = (
+            factor.T @ self._restricted(state, group, axis + 1).reshape(-1, len(factor)).T
+            if axis + 1 < len(self._factors)
+            else group[0].scale * factor.T @ state[group[0].place].reshape(-1, len(factor)).T
+            for factor, group in self._branches(leaves, axis)
+        )
+        return reduce(iadd, parts)
+
+    def _branches(self, leaves: list[_Leaf], axis: int) -> Iterator[tuple[Array, list[_Leaf]]]:
+        for index, group in groupby(leaves, lambda leaf: leaf.cells[axis]):
+            yield self._factors[axis][index], list(group)
 
 
 def _orbitals(space: Space, direction: int, profile: Profile, count: int) -> tuple[Array, list[Array]]:

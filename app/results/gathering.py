@@ -1,0 +1,52 @@
+"""What all ranks contribute to result.h5."""
+
+from app.outcome import Outcome
+from app.results.layout import DIRECTIONS
+from meshes.tensors import Array, squared
+from solvers.distributed.space import Space
+from solvers.observables.densities import one_electron, pair_densities
+
+MOST_PAIR_NODES = 3000  # per axis, for the pair density
+States = dict[str, tuple[Space, Array]]  # by their paths in the file
+Extras = dict[str, tuple[Array, str]]  # likewise, with their units
+
+
+def stored_states(outcome: Outcome) -> States:
+    """Collective."""
+    space = outcome.start.space
+    found = {"initial": (space, outcome.start.state)}
+    if outcome.ground:
+        found = {str(number): (space, state) for number, state in enumerate(outcome.ground.spectrum.states)}
+    if outcome.history:
+        found["final"] = outcome.history.space, outcome.history.state
+    states = {f"states/{name}": (space.grid, space.on_grid(state)) for name, (space, state) in found.items()}
+    if outcome.start.design.request.galerkin:  # the grid may be too coarse to give these back
+        states |= {f"coefficients/{name}": pair for name, pair in found.items()}
+    space.destroy()
+    return states
+
+
+def reduced_densities(outcome: Outcome, states: States) -> Extras:
+    """Those of the first state and of the last sample that the run has not kept. Collective."""
+    start, extras = outcome.start, {}
+    dimension, electrons = outcome.system.dimension, outcome.system.electrons
+    if start.design.cuts:
+        for direction, density in zip(
+            DIRECTIONS, start.space.densities(start.state, start.space.quadrature), strict=False
+        ):
+            extras[f"basis/{direction}/density"] = density, "1/bohr"
+    for path, prefix in (("0", "ground_state/"), ("initial", "initial/"), ("final", "propagation/final_")):
+        if f"states/{path}" in states and electrons > 1:
+            space, state = states[f"states/{path}"]
+            if dimension > 1:
+                extras[f"{prefix}density"] = one_electron(space, squared(state)), f"bohr^-{dimension}"
+            if max(axis.size for axis in space.decomposition.axes) <= MOST_PAIR_NODES:
+                for direction, pairs in zip(DIRECTIONS, pair_densities(space, state), strict=False):
+                    extras[f"{prefix}pair_density_{direction}"] = pairs, "bohr^-2"
+    return extras
+
+
+def send_states(states: States) -> None:
+    for space, state in states.values():
+        for block in space.blocks(state):
+            space.comm.Ssend(block, dest=0)  # synchronous, so that boxes cannot pile up there

@@ -1,0 +1,74 @@
+"""How many cells the Lobatto axes get, and where they begin."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from meshes.axis import Axis
+from meshes.tensors import Array
+from solvers.model.system import System
+from solvers.resolution.mean_field import Profile
+
+LEAST_BOX, LARGE_BOX = 3000, 50_000  # unknowns that outweigh the calls; and that do so even when halved
+OUTER_WIDTH = 0.5  # of the cells beyond a core
+
+
+class Stretch(NamedTuple):
+    """A run of elements whose cells are about equal."""
+
+    elements: range
+    width: float  # wanted of a cell, in elements
+
+
+def stretches_of(system: System, edges: Array, degree: int, profile: Profile, tail: float | None) -> list[Stretch]:
+    """Cells are wide enough that overlap and calls cost little, and narrow enough for dense matrices.
+
+    In a pulse the electrons leave one by one, while the others stay in the core, where an ion's density exceeds
+    `tail`. So large boxes are cut at its rim, and more finely beyond: few wake, and they are easy to deal evenly.
+    """
+    coordinates, count = system.electrons * system.dimension, len(edges) - 1
+    nodes = min(max(6 * degree, LEAST_BOX ** (1 / coordinates)), 200)
+    first, last = 0, count
+    if tail and system.electrons > 1 and nodes**coordinates > LARGE_BOX:
+        core = profile.points[profile.envelope(profile.second_level) > tail]
+        first, last = int(np.searchsorted(edges, core[0], "right")) - 1, int(np.searchsorted(edges, core[-1]))
+        spare = max(int(nodes / degree) - (last - first), 0) // 2
+        first, last = first - spare, last + spare
+        first, last = first * (first > 1), count if last > count - 2 else last
+    if not 0 < last - first < count:
+        return [Stretch(range(count), nodes / degree)]
+    outer = OUTER_WIDTH * nodes / degree
+    stretches = [(range(first), outer), (range(first, last), nodes / degree), (range(last, count), outer)]
+    return [Stretch(elements, width) for elements, width in stretches if elements]
+
+
+def default_cells(stretches: Sequence[Stretch], degree: int, coordinates: int) -> int:
+    worth_sharing = (stretches[-1].elements.stop * degree) ** coordinates > 10**5  # among ranks
+    leeway = 0.4 * (len(stretches) > 1)  # rather than a border through the core
+    return max(sum(max(ceil(len(run) / width - leeway - 1e-9), 1) for run, width in stretches), 1 + worth_sharing)
+
+
+def cell_starts(system: System, axis: Axis, stretches: Sequence[Stretch], cells: int) -> tuple[int, ...]:
+    """They avoid ending at a bare nucleus, where an overlap would be thin."""
+    if not len(stretches) <= cells <= stretches[-1].elements.stop:
+        stretches = [Stretch(axis.elements, 1.0)]
+    counts = np.ones(len(stretches), int)
+    lengths, wanted = np.array([(len(run), width) for run, width in stretches]).T
+    for _ in range(cells - len(stretches)):
+        counts[np.argmax((counts < lengths) * lengths / (wanted * counts))] += 1
+    starts = [
+        run.start + round(k * len(run) / count)
+        for (run, _), count in zip(stretches, counts.tolist(), strict=True)
+        for k in range(count)
+    ]
+    if system.nuclei and system.attraction.roughness.pole:
+        enough = min((system.attraction.well_sizes(nucleus.charge) or (np.inf,))[0] for nucleus in system.nuclei)
+        widths, narrowest = np.diff(axis.edges), min(b - a for a, b in pairwise([*starts, len(axis.elements)]))
+        leeway = (narrowest - 1) // 2
+        for k in range(1, cells):
+            nearest_first = sorted(range(starts[k] - leeway, starts[k] + leeway + 1), key=lambda e: abs(e - starts[k]))
+            starts[k] = max(nearest_first, key=lambda edge: min(widths[edge - 1], widths[edge], enough))
+    return tuple(starts)
