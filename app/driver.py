@@ -96,7 +96,7 @@ def run_job(job: Job, comm: MPI.Intracomm, console: Console) -> str:
         except NotWritten as error:  # the result may still fit
             outcome.warnings.append(str(error))
 
-    if (unused := options.unused_options(comm)) and not (job.resume or outcome.interrupted):
+    if (unused := options.unused_options(comm)) and not (keeper.resumed or outcome.interrupted):  # they skip solvers
         outcome.warnings.append(f"no solver used the PETSc option{'s' * (len(unused) > 1)} {' '.join(unused)}")
     for line in report_lines(outcome):  # before writing, which can fail
         console.note(line)

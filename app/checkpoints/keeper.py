@@ -48,6 +48,7 @@ class Checkpoints(Keeper):
         self._longest_gap = self._writing = 0.0
         self._shared = True  # all ranks see the folder
         self.warnings: list[str] = []
+        self.resumed = False
 
     def keep(self, name: str, part: Any) -> None:
         self._parts[name] = part
@@ -67,7 +68,7 @@ class Checkpoints(Keeper):
                 continue
             decoder = Decoder(path, team, self._comm)
             check_case(decoder.plain_part("case"))
-            self._parts, self._latest = decoder.parts(), path
+            self._parts, self._latest, self.resumed = decoder.parts(), path, True
             self._progress.note(f"resuming from {path}")
             return True
         return False

@@ -2,10 +2,13 @@
 
 A sweep inverts H + shift, and the shift must lie below levels that Pauli's principle forbids. So it takes a
 configuration at the excitation energy D by 1 / (D + s), with s = E + shift, where about 1 / D is wanted. This level
-adds the difference. It is positive, so a poor mean field can only cost iterations.
+adds the difference.
+
+Where electrons are strongly correlated, D is far too small. So now and then, ever more rarely, a correction is tried
+against H itself. If it overshoots, the level is damped by as much, until it drops out.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from itertools import groupby
 from operator import iadd
@@ -20,12 +23,14 @@ from solvers.backend import profiling
 from solvers.backend.agreement import on_first_rank
 from solvers.distributed.local_space import LocalSpace
 from solvers.distributed.space import Space
+from solvers.ground_state.shift import FlowShift
 from solvers.resolution.mean_field import Profile
 
 MOST_VALUES = 2**18  # since every rank holds the whole level
 LOBATTO_SHARE = 0.3  # of the unknowns; beside the products of local orbitals, even as many values cost little
 TAIL = 1e-14  # of the density, beyond which the orbitals need not reach
 DOUBT = 0.6  # of the zero-point energy, by which the mean field's excitation energies may be wrong
+FIRST_TRIAL, MOST_OVERSHOOT = 4, 3.0
 
 
 class _Leaf(NamedTuple):
@@ -39,12 +44,16 @@ class _Leaf(NamedTuple):
 class MeanFieldLevel:
     """All methods are collective."""
 
-    def __init__(self, space: Space, profiles: Sequence[Profile], zero_point: float) -> None:
+    def __init__(
+        self, space: Space, profiles: Sequence[Profile], shift: FlowShift, apply: Callable[[Array], Array]
+    ) -> None:
+        """`apply` is H."""
         grid = space.decomposition
         values = min(space.unknowns * (1 if isinstance(space, LocalSpace) else LOBATTO_SHARE), MOST_VALUES)
         count = int(values ** (1 / grid.coordinate_count) + 1e-9)
         lines = on_first_rank(space.comm, lambda: [_orbitals(space, *line, count) for line in enumerate(profiles)])
-        self._space, self._doubt = space, DOUBT * zero_point
+        self._space, self._shift, self._apply, self._doubt = space, shift.shift, apply, DOUBT * shift.zero_point
+        self._uses, self._next_trial = 0, FIRST_TRIAL
         self._stabiliser = grid.symmetry.stabiliser(((0,),) * grid.symmetry.electrons)
 
         levels = [levels for levels, _ in lines]
@@ -60,18 +69,31 @@ class MeanFieldLevel:
             if all(reached[k][index] for k, index in enumerate(cell_indices(box)))
         ]
 
-    def add(self, residual: Array, height: float, correction: Array) -> None:
-        """`height` is s."""
+    def add(self, residual: Array, energy: float, correction: Array) -> None:
+        """For a ground state of this energy."""
+        height = energy + self._shift
         least = max(self._doubt, height / 20)
         if height < 2 * least or not self._useful:
             return
+        self._uses += 1
+        if self._uses < self._next_trial:
+            return self._add(residual, height, least, correction)
+        self._add(residual, height, least, own := np.zeros_like(residual))
+        products = self._space.total(np.array([own @ (self._apply(own) - energy * own), own @ residual]))
+        if products[0] > MOST_OVERSHOOT * products[1] > 0:
+            self._doubt = least * products[0] / products[1]
+        else:
+            self._next_trial *= 2
+            correction += own
+
+    def _add(self, residual: Array, height: float, least: float, result: Array) -> None:
         with profiling.timed(profiling.MEAN_FIELD_LEVEL):
             coarse = np.zeros(self._excitations.shape)
             if self._leaves:
                 coarse += self._restricted(residual, self._leaves, 0).reshape(coarse.shape)
             coarse = impose(self._stabiliser, self._space.total(coarse))
             coarse *= (height - least) / ((self._excitations + least) * (self._excitations + height))
-            self._prolong(coarse, self._leaves, 0, correction)
+            self._prolong(coarse, self._leaves, 0, result)
 
     def _prolong(self, values: Array, leaves: list[_Leaf], axis: int, result: Array) -> None:
         """Boxes that agree in their first cells share the products along those axes."""

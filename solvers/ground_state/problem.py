@@ -53,7 +53,7 @@ class EigenProblem:
         self.hamiltonian = self.subdomains.hamiltonian
         self._second_level = None
         if not (space.modal or exact) and space.decomposition.coordinate_count > 1:
-            self._second_level = MeanFieldLevel(space, profiles, self.flow_shift.zero_point)
+            self._second_level = MeanFieldLevel(space, profiles, self.flow_shift, self.hamiltonian.apply)
         self._spin = TotalSpin(space) if system.multiplicity else None
 
     def normalised(self, state: Array) -> Array:
@@ -80,7 +80,7 @@ class EigenProblem:
             )
             self.subdomains.correct([self.euler_step], [left], [correction])
         if self._second_level:
-            self._second_level.add(residual, energy + self.euler_step.shift.real, correction)
+            self._second_level.add(residual, energy, correction)
         return correction
 
     def project(self, state: Array, spin: bool = False) -> Array:

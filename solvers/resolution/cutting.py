@@ -13,7 +13,7 @@ from solvers.model.system import System
 from solvers.resolution.mean_field import Profile
 
 LEAST_BOX, LARGE_BOX = 3000, 50_000  # unknowns that outweigh the calls; and that do so even when halved
-OUTER_WIDTH = 0.5  # of the cells beyond a core
+MANY_BOXES = 20_000  # stored ones, whose listing begins to cost
 
 
 class Stretch(NamedTuple):
@@ -40,7 +40,9 @@ def stretches_of(system: System, edges: Array, degree: int, profile: Profile, ta
         first, last = first * (first > 1), count if last > count - 2 else last
     if not 0 < last - first < count:
         return [Stretch(range(count), nodes / degree)]
-    outer = OUTER_WIDTH * nodes / degree
+    outer = nodes / degree
+    if (2 * count / outer) ** coordinates < MANY_BOXES * system.symmetry.order:
+        outer /= 2
     stretches = [(range(first), outer), (range(first, last), nodes / degree), (range(last, count), outer)]
     return [Stretch(elements, width) for elements, width in stretches if elements]
 

@@ -154,9 +154,9 @@ def test_the_photoelectrons_and_the_teams_may_move_to_other_ranks(run):
 def test_a_ground_state_gets_there_however_often_it_stops(run, settings):
     whole = run(GROUND, *settings)
     words, folder = run.words("run", GROUND, settings)
-    statuses = [stopped_after(3, [*words, "--resume"])]
+    statuses = [stopped_after(2, [*words, "--resume"])]
     while statuses[-1] == 75 and len(statuses) < 100:
-        statuses.append(stopped_after(3, [*words, "--resume"]))
+        statuses.append(stopped_after(2, [*words, "--resume"]))
     assert (statuses[-1], len(statuses) > 2) == (0, True)
     summary = read_result(folder).summary
     assert summary["energies"] == pytest.approx(whole.summary["energies"], abs=1e-6)
@@ -172,7 +172,7 @@ def test_a_stop_in_the_check_keeps_the_state(run):
 
 
 def test_a_flow_that_ran_out_of_iterations_goes_on(run):
-    whole, folder = run(PULSE), run(PULSE, "ground_state.max_iterations=20", status=3).folder
+    whole, folder = run(PULSE), run(PULSE, "ground_state.max_iterations=8", status=3).folder
     result = run(PULSE, resume=folder)
     assert_same_rows(result, whole)
     assert result.summary["iterations"] < whole.summary["iterations"] + 10

@@ -65,6 +65,11 @@ def test_only_options_that_no_rank_used_are_named(run):
     assert run.process.stderr.count("-sub_ksp_typo") == 1
 
 
+def test_resume_with_nothing_to_resume_names_them_too(run, tmp_path):
+    result = run("h2", petsc="-sub_ksp_typo cg", resume=tmp_path / "fresh")
+    assert result.summary["warnings"] == ["no solver used the PETSc option -sub_ksp_typo"]
+
+
 def test_another_eigensolver_can_do_the_check(run):
     result = run("h2", "accuracy=1e-3", command="validate", petsc="-check_eps_type krylovschur -check_eps_view")
     assert "type: krylovschur" in run.process.stdout

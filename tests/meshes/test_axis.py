@@ -59,3 +59,12 @@ def test_robin_matrix_holds_the_robin_condition():
     """cos(x - 2) on [1, 3] has (d_n + tan 1) u = 0 at both ends."""
     cell = cut_axis(Axis(np.array([0, 1, 1.5, 2, 2.5, 3, 4]), 10), 3, overlap=1)[1]
     assert np.linalg.eigvalsh(cell.local_kinetic(Transmission(mu=np.tan(1))))[0] == pytest.approx(0.5, abs=1e-11)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_lowest_level_of_a_long_axis(seed):
+    generator = np.random.default_rng(seed)
+    axis = Axis(np.cumsum(generator.uniform(0.05, 3, 90)), 5 + seed)
+    potential, whole = generator.uniform(-50, 5, axis.size), slice(0, axis.size)
+    expected = np.linalg.eigvalsh(axis.kinetic(whole, whole) + np.diag(potential))[0]
+    assert axis.lowest_level(potential) == pytest.approx(expected, abs=1e-10)

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from meshes.axis import Axis
 from meshes.cells import cut_axis
-from meshes.line_steps import DEGREE, LineSteps
+from meshes.line_steps import DEGREE, ROOTS, LineSteps
 
 
 @given(seed=st.integers(0, 10**6), degree=st.integers(2, 8), cells=st.integers(1, 9), time=st.floats(0.01, 0.3))
@@ -28,3 +28,19 @@ def test_the_cells_together_take_a_unitary_step_of_the_whole_axis(seed, degree, 
     np.testing.assert_allclose(
         whole @ vectors[:, slow], (vectors * np.exp(-1j * time * (levels - lowest)))[:, slow], atol=2e-10
     )
+
+
+def test_wide_cells_and_cells_that_sleep():
+    """The middle cell is too wide for dense solves. Only it holds values, and its neighbours must still receive."""
+    axis = Axis(np.linspace(-30, 30, 41), 6)
+    potential, cut, whole = -1 / np.hypot(axis.nodes, 1), cut_axis(axis, 3, 1, (0, 5, 35)), slice(0, axis.size)
+    line = LineSteps(cut, potential, 0.1, 1e-12)
+    steps, values = line.steps([1]), np.zeros(axis.size, complex)
+    values[cut[1].owned] = np.random.default_rng(0).standard_normal(steps[1].moments.shape[1])
+
+    stepped = [step.matrix @ steps[1].moments[step.sources[0][1]] @ values[cut[1].owned] for step in steps[::2]]
+    stepped.insert(1, steps[1].matrix @ values[cut[1].owned])
+    levels, vectors = np.linalg.eigh(axis.kinetic(whole, whole) + np.diag(potential))
+    angles = 0.1j * (levels - line.level)[:, None]
+    expected = vectors @ (np.prod((ROOTS - angles) / (ROOTS + angles), axis=1) * (vectors.T @ values))
+    np.testing.assert_allclose(np.concatenate(stepped), expected, atol=1e-10)

@@ -1,5 +1,5 @@
 from collections import Counter
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -40,6 +40,20 @@ def test_a_mirror_box_is_a_transposition_and_a_sign(cells, spins):
     np.testing.assert_allclose(
         mirror.sign * determinants(stored).transpose(mirror.axes(1)), determinants(box), atol=1e-12
     )
+
+
+@pytest.mark.parametrize("symmetry", SYMMETRIES, ids=str)
+@pytest.mark.parametrize("size", [1, 2])
+def test_distinct_groups_are_the_orbits_under_all_that_keeps_a_box(symmetry, size):
+    for box in symmetry.representatives([(0,), (1,), (2,)]):
+        keeping = [member.electrons for member in symmetry.members() if tuple(box[k] for k in member.electrons) == box]
+        orbit = {
+            group: frozenset(tuple(sorted(order[k] for k in group)) for order in keeping)
+            for group in combinations(range(symmetry.electrons), size)
+        }
+        found = symmetry.distinct_groups(box, size)
+        assert sorted(map(sorted, set(orbit.values()))) == sorted(sorted(orbit[group]) for group in found)
+        assert found == {group: len(orbit[group]) for group in found}
 
 
 @given(st.integers(1, 6), st.integers(1, 9))

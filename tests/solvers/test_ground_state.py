@@ -145,3 +145,20 @@ def test_thin_overlaps_do_not_stall_the_flow(run, setting):
     summary = run({"system": molecule(1, "doublet", (1, 0))}, "basis.refinement=10", "domain.cells=3", setting).summary
     assert summary["energy"] == pytest.approx(-0.6697771382, abs=1e-6)
     assert summary["iterations"] < 100
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {"system": molecule(3, "quartet", (2.5, 0.4), (1, -1)), "accuracy": 1e-3},
+        {"system": molecule(4, "singlet", (4, 0.2), softening=1.2), "accuracy": 1e-3},
+    ],
+    ids=["elements", "orbitals"],
+)
+def test_the_second_level_saves_iterations_and_leaves_the_energy(run, monkeypatch, case):
+    settings = "ground_state.estimate_error=false", "ground_state.tolerance=1e-7"
+    with_level = run(case, *settings).summary
+    monkeypatch.setattr("solvers.ground_state.mean_field_level.DOUBT", np.inf)
+    without = run(case, *settings).summary
+    assert with_level["energy"] == pytest.approx(without["energy"], abs=1e-11)
+    assert with_level["schwarz"]["sweeps"] < 0.65 * without["schwarz"]["sweeps"]
