@@ -7,36 +7,40 @@ import time
 from collections.abc import Iterator
 
 from jobs.benchmark import runs
+from jobs.benchmark.contest import REPEATS
 from jobs.benchmark.model import scaling
-from jobs.benchmark.works import LARGEST, WORKS
+from jobs.benchmark.works import LARGEST
 
 BLAS_RATE = """
 import sys, timeit, numpy as np
 a = np.ones((1024, 1024), sys.argv[1])
 print((8 if sys.argv[1] == "complex" else 2) * 1024**3 / min(timeit.repeat(lambda: a @ a, number=1, repeat=8)))
 """
+LIBRARIES = """
+from app import machine, runtime
+runtime.prepare_environment()
+comm = runtime.start_mpi()
+runtime.start_petsc([])
+if comm.rank == 0:
+    import h5py
+if total := comm.reduce(machine.peak_memory()):
+    print(total)
+"""
 
 
 def ranks() -> Iterator[list[str]]:
-    """With default settings."""
-    yield ["Work", "One rank, s", "Two ranks, s", "Speed-up", "Local solves, s", "Gflop/s per rank", "BLAS", "Share"]
-    for name in LARGEST:
-        work = WORKS[name]
-        one, two = (runs.schwarzwave(work.case, work.settings, count, profiled=True) for count in (1, 2))
-        seconds, rate = two.logged(
-            *("LocalSolve", "Ground state") if work.energy else ("SplitLocalStep", "Propagation")
-        )
-        peak = _blas_rate("float" if work.energy else "complex")
-        times = [f"{x:.1f}" for x in (one.seconds, two.seconds)]
-        yield [
-            name,
-            *times,
-            f"{one.seconds / two.seconds:.2f}",
-            f"{seconds:.1f}",
-            f"{rate / 1e9:.0f}",
-            f"{peak / 1e9:.0f}",
-            f"{rate / peak:.2f}",
-        ]
+    """With default settings. One and two ranks take turns, and the fastest run of each counts."""
+    yield ["Work", "One rank, s", "Two ranks, s", "Speed-up", "Local work", "Its seconds", "Gflop/s", "BLAS", "Share"]
+    for name, (case, settings) in LARGEST.items():
+        turns = [[runs.schwarzwave(case, settings, count, profiled=True) for count in (1, 2)] for _ in range(REPEATS)]
+        one, two = (min(column, key=lambda run: run.seconds) for column in zip(*turns, strict=True))
+        driven = bool(two.dipoles)
+        peak = _blas_rate("complex" if driven else "float")
+        start = [name, f"{one.seconds:.1f}", f"{two.seconds:.1f}", f"{one.seconds / two.seconds:.2f}"]
+        for event in ["SplitLocalStep"] if driven else ["LocalSolve", "LocalMult"]:
+            seconds, rate = two.logged(event, "Propagation" if driven else "Ground state")
+            yield [*start, event, f"{seconds:.1f}", f"{rate / 1e9:.0f}", f"{peak / 1e9:.0f}", f"{rate / peak:.2f}"]
+            start = [""] * len(start)
 
 
 def growth() -> Iterator[list[str]]:
@@ -54,10 +58,16 @@ def growth() -> Iterator[list[str]]:
 
 
 def start_up() -> Iterator[list[str]]:
-    """Until the mesh of h2 is announced, which the first solve follows."""
-    yield ["Ranks", "Start-up, s"]
+    """Until the mesh of h2 is announced, which the first solve follows; and a whole process that only loads libraries."""
+    yield ["Ranks", "Start-up, s", "Libraries alone, s", "Their MiB"]
     for count in (1, 2):
-        yield [str(count), f"{min(_until_mesh(count) for _ in range(3)):.2f}"]
+        bare = [runs.timed([*runs.python(count), "-c", LIBRARIES]) for _ in range(REPEATS)]
+        yield [
+            str(count),
+            f"{min(_until_mesh(count) for _ in range(REPEATS)):.2f}",
+            f"{min(seconds for seconds, _, _ in bare):.2f}",
+            f"{int(bare[0][2]) / 2**20:.0f}",
+        ]
 
 
 def forms() -> Iterator[list[str]]:

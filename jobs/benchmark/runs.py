@@ -37,15 +37,18 @@ class Run:
         return float(re.search(rf"\d: +{stage}: (\S+)", self.log)[1])  # type: ignore[index]
 
 
+def python(ranks: int) -> list[str]:
+    return [*["mpiexec", "-n", str(ranks)] * (ranks > 1), sys.executable]
+
+
 def command(case: str, settings: list[str], ranks: int, folder: str) -> list[str]:
-    launcher = ["mpiexec", "-n", str(ranks)] * (ranks > 1)
-    return [*launcher, sys.executable, "-m", "app", "run", case, "--output", folder, *[f"--set={x}" for x in settings]]
+    return [*python(ranks), "-m", "app", "run", case, "--output", folder, *[f"--set={x}" for x in settings]]
 
 
 def schwarzwave(case: str, settings: list[str], ranks: int = 2, profiled: bool = False) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         words = [*command(case, settings, ranks, folder), "--quiet", *["--petsc-options=-log_view"] * profiled]
-        seconds, _, log = _timed(words)
+        seconds, _, log = timed(words)
         summary, table = json.loads(Path(folder, "summary.json").read_text()), Path(folder, "observables.csv")
         dipoles = np.genfromtxt(table, delimiter=",", names=True)["dipole_x"].tolist() if table.exists() else []
     return Run(seconds, summary["peak_memory_total"], summary["energy"], dipoles, summary=summary, log=log)
@@ -66,14 +69,14 @@ def idea(job: dict[str, Any]) -> Run:
 
 
 def _script(python: str, name: str, job: dict[str, Any]) -> Run:
-    seconds, memory, output = _timed([python, str(HERE / name), json.dumps(job)])
+    seconds, memory, output = timed([python, str(HERE / name), json.dumps(job)])
     found = json.loads(output.splitlines()[-1])
-    if timed := job.get("timed_steps"):
-        seconds += (job["steps"] - timed) * found["seconds_per_step"]
-    return Run(seconds, memory, found["energy"], found.get("dipoles", []), scaled=bool(timed))
+    if some := job.get("timed_steps"):
+        seconds += (job["steps"] - some) * found["seconds_per_step"]
+    return Run(seconds, memory, found["energy"], found.get("dipoles", []), scaled=bool(some))
 
 
-def _timed(words: list[str]) -> tuple[float, int, str]:
+def timed(words: list[str]) -> tuple[float, int, str]:
     began = time.perf_counter()
     with tempfile.TemporaryFile("w+") as errors:
         process = subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors, text=True)

@@ -24,7 +24,8 @@ class Work:
     settings: list[str] = field(default_factory=list)
 
 
-def _ours(*accuracies: float, **more: Any) -> Ladder:
+def _ours(*accuracies: float, tolerance: float | None = None) -> Ladder:
+    more = {"ground_state.tolerance": tolerance} if tolerance else {}
     return Ladder([{"accuracy": accuracy, "ground_state.estimate_error": "false", **more} for accuracy in accuracies])
 
 
@@ -44,7 +45,7 @@ WORKS = {
     "Li": Work(
         "lithium",
         1e-6,
-        _ours(1e-4, 1e-5, 1e-6),
+        _ours(1e-4, 1e-5, 1e-6, tolerance=3e-4),
         {"electrons": 3, "tolerance": 3e-4, "level": 3},
         _grids((16, 80), (16, 90), (16, 96)),
         _grids((14, 64), (14, 72), (15, 84)),
@@ -53,7 +54,7 @@ WORKS = {
     "Be": Work(
         "beryllium",
         1e-5,
-        _ours(3e-5, 1e-5, 3e-6),
+        _ours(3e-5, 1e-5, 3e-6, tolerance=1e-3),
         {"electrons": 4, "tolerance": 1e-3},
         _grids((12, 54), (12, 60), (13, 64)),
         energy=-6.78507795,
@@ -82,4 +83,5 @@ WORKS = {
         _steps((240, 1400), (270, 1600), (288, 2000)),
     ),
 }
-LARGEST = "Be", "helium-400", "lithium-laser"
+LARGEST = {name: (WORKS[name].case, WORKS[name].settings) for name in ("Be", "helium-400", "lithium-laser")}
+LARGEST["B"] = "beryllium", ["system={electrons=5, nuclei=[{charge=5}]}", "accuracy=1e-4"]

@@ -1,7 +1,8 @@
 """States whose boxes touch, and have orbitals of their own. Both sides of an interface store its values."""
 
 from collections.abc import Callable, Iterator
-from itertools import product
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 from mpi4py import MPI
@@ -23,10 +24,15 @@ class GalerkinSpace(LocalSpace):
         super().__init__(decomposition, cuts, comm, owners)
         self.accuracy = accuracy  # for the integrals
         self._breaks = [discontinuous_part(cut) for cut in cuts]
-        self._lines = [
-            Exchange(self, [self._face(self.boxes[number], *place) for number, *place in self._places(direction)])
-            for direction in range(len(cuts) if len(cuts[0]) > 1 else 0)
-        ]
+        self._lines = []  # for each direction, the faces of the other boxes in each line
+        for direction in range(len(cuts) if len(cuts[0]) > 1 else 0):
+            faces = [
+                self._face(self.boxes[number], axis, cell)
+                for number, axis, own in self._places(direction)
+                for cell in range(len(cuts[0]))
+                if cell != own
+            ]
+            self._lines.append(Exchange(self, faces))
 
     def line_modes(
         self, direction: int, potential: Callable[[Array], Array], reach: tuple[float, float]
@@ -64,9 +70,17 @@ class GalerkinSpace(LocalSpace):
         blocks = self.blocks(state)
         for direction, exchange in enumerate(self._lines):
             for count in range(self.decomposition.symmetry.electrons, 0, -1):
-                for (number, axis, cell), face in zip(self._places(direction), exchange.fetch(state), strict=True):
-                    matrix = self._breaks[direction][cell_indices(self.boxes[number])[axis]][cell]
-                    blocks[number][slab(axis, slice(0, len(matrix)))] -= apply_along(matrix / count, face, axis)
+                fetched, changes = iter(exchange.fetch(state)), []
+                for number, axis, own in self._places(direction):
+                    matrices = self._breaks[direction][own]
+                    face = blocks[number][slab(axis, slice(0, len(matrices[own])))]
+                    parts = (
+                        apply_along(matrix / count, face if cell == own else next(fetched), axis)
+                        for cell, matrix in enumerate(matrices)
+                    )
+                    changes.append((face, reduce(iadd, parts)))
+                for face, change in changes:  # only now, since the faces of a box cross
+                    face -= change
         return state
 
     def symmetrise(self, state: Array) -> Array:
@@ -78,9 +92,10 @@ class GalerkinSpace(LocalSpace):
         super().destroy()
 
     def _places(self, direction: int) -> Iterator[tuple[int, int, int]]:
-        """Each box's number, with each coordinate of this direction, and with each cell along it."""
-        coordinates = range(direction, self.decomposition.coordinate_count, len(self.cuts))
-        return product(range(len(self.boxes)), coordinates, range(len(self.cuts[0])))
+        """Each box's number, with each coordinate of this direction and the box's cell along it."""
+        for number, box in enumerate(self.boxes):
+            for electron, site in enumerate(box):
+                yield number, electron * len(site) + direction, site[direction]
 
     def _face(self, box: Box, coordinate: int, cell: int) -> Piece:
         """What holds the interface values, in the box of the same line that has this cell."""
