@@ -13,8 +13,6 @@ import numpy as np
 from meshes.quadrature import lobatto_rule
 from meshes.tensors import Array
 
-LARGEST_DENSE = 400  # nodes
-
 
 @dataclass(frozen=True, eq=False)
 class Axis:
@@ -133,18 +131,32 @@ class Axis:
 
 @lru_cache(8)
 def _lowest_level(axis: Axis, potential: bytes) -> float:
-    if axis.size <= LARGEST_DENSE:
-        whole = slice(0, axis.size)
-        return float(np.linalg.eigvalsh(axis.kinetic(whole, whole) + np.diag(np.frombuffer(potential)))[0])
-    from scipy.linalg.lapack import dpbtrf  # slow to import
+    """By bisection, in a time that grows only as the nodes.
 
-    # By bisection: Cholesky's method succeeds just below the spectrum, and takes time in proportion to the nodes.
-    bands, diagonal = axis.kinetic_bands(), np.frombuffer(potential)
-    kinetic = bands[0].copy()
-    below, above = float(diagonal.min()), float((kinetic + diagonal).min())
-    for _ in range(64):
-        bands[0] = kinetic + diagonal - (middle := (below + above) / 2)
-        below, above = (below, middle) if dpbtrf(bands, lower=True)[1] else (middle, above)
+    With the elements' inner nodes eliminated, the matrix less a level is tridiagonal. Its pivots are all positive just
+    if the level lies below the spectrum.
+    """
+    degree, widths, diagonal = axis.degree, np.diff(axis.edges), np.frombuffer(potential)
+    places = degree * np.arange(len(widths))[:, None] + np.arange(degree + 1)
+    scale = np.pad(axis.weights**-0.5, 1)[places]
+    blocks = lobatto_rule(degree).stiffness * scale[:, :, None] * scale[:, None] / widths[:, None, None]
+    inner = blocks[:, 1:-1, 1:-1] + diagonal[places[:, 1:-1] - 1, None] * np.eye(degree - 1)
+    levels, vectors = np.linalg.eigh(inner)
+    ends = blocks[:, ::degree, 1:-1] @ vectors
+    shared = diagonal[degree - 1 :: degree]
+
+    def lies_below(level: float) -> bool:
+        reduced = blocks[:, ::degree, ::degree] - ends / (levels - level)[:, None] @ ends.transpose(0, 2, 1)
+        entries, pivot = reduced[:-1, 1, 1] + reduced[1:, 0, 0] + shared - level, 1.0
+        for entry, coupling in zip(entries.tolist(), reduced[:-1, 0, 1].tolist(), strict=True):
+            if (pivot := entry - coupling**2 / pivot) <= 0:
+                return False
+        return True
+
+    below, above = float(diagonal.min()), float(levels.min())
+    while above - below > 1e-14 * max(abs(below), abs(above), 1e-6):
+        middle = (below + above) / 2
+        below, above = (middle, above) if lies_below(middle) else (below, middle)
     return below
 
 

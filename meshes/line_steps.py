@@ -5,9 +5,10 @@ in one node, so each of its resolvents couples them with rank one. What a cell s
 moments of its values, however far they reach.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import comb, perm
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,27 +38,32 @@ class CellStep:
         return CellStep(matrix, self.own, self.sources, self.moments * before)
 
 
+class Sent(NamedTuple):
+    """A cell's columns of the step."""
+
+    source: int
+    moments: Array
+    blocks: dict[int, tuple[slice, Array]]  # by the cell that receives: the rows of those moments, and their matrix
+
+
 class LineSteps:
-    """The step of h less its lowest level. A cell's columns are worked out once it is asked for."""
+    """The step of h less its lowest level, for values that are zero outside the cells that it has been given."""
 
     def __init__(self, cut: Sequence[Cell], potential: Array, time: float, negligible: float) -> None:
         self._cut, self._negligible = cut, negligible
         self.level = cut[0].axis.lowest_level(potential)
         self._bands = time * cut[0].axis.kinetic_bands()
         self._bands[0] += time * (potential - self.level)
-        self._received: list[dict[int, tuple[slice, Array]]] = [{} for _ in cut]  # by source: its rows, their block
+        self._received: list[dict[int, tuple[slice, Array]]] = [{} for _ in cut]
         self._moments: dict[int, Array] = {}
 
-    def steps(self, sources: Iterable[int]) -> list[CellStep]:
-        """Of every cell, for values that are zero outside these cells and those asked for earlier."""
-        for source in set(sources) - set(self._moments):
-            self._add(source)
-        return list(map(self._step, range(len(self._cut))))
+    def lacks(self, source: int) -> bool:
+        return source not in self._moments
 
-    def _add(self, source: int) -> None:
+    def sent_by(self, source: int) -> Sent:
         cut, negligible = self._cut, self._negligible
         window, columns = _columns(cut, source, self._bands, negligible)
-        self._received[source][source] = slice(0), columns[shifted(cut[source].owned, -window.start)]
+        blocks = {source: (slice(0), columns[shifted(cut[source].owned, -window.start)].copy())}
         rows = np.zeros((0, columns.shape[1]), complex)
         for side in (range(source), range(source + 1, len(cut))):
             targets = {
@@ -70,10 +76,17 @@ class LineSteps:
             _, sizes, directions = np.linalg.svd(np.vstack([columns[part] for part in targets.values()]), False)
             sizes, directions = sizes[sizes > negligible], directions[sizes > negligible]
             for target, part in targets.items():
-                sent = slice(len(rows), len(rows) + len(sizes))
-                self._received[target][source] = sent, columns[part] @ directions.conj().T / sizes
+                blocks[target] = slice(len(rows), len(rows) + len(sizes)), columns[part] @ directions.conj().T / sizes
             rows = np.vstack([rows, sizes[:, None] * directions])
-        self._moments[source] = rows
+        return Sent(source, rows, blocks)
+
+    def give(self, sent: Sent) -> None:
+        self._moments[sent.source] = sent.moments
+        for target, block in sent.blocks.items():
+            self._received[target][sent.source] = block
+
+    def steps(self) -> list[CellStep]:
+        return list(map(self._step, range(len(self._cut))))
 
     def _step(self, target: int) -> CellStep:
         size = length(self._cut[target].owned)

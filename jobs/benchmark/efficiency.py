@@ -58,7 +58,7 @@ def growth() -> Iterator[list[str]]:
 
 
 def start_up() -> Iterator[list[str]]:
-    """Until the mesh of h2 is announced, which the first solve follows; and a whole process that only loads libraries."""
+    """Until the mesh of h2 is announced, which the first solve follows; and a process that only loads libraries."""
     yield ["Ranks", "Start-up, s", "Libraries alone, s", "Their MiB"]
     for count in (1, 2):
         bare = [runs.timed([*runs.python(count), "-c", LIBRARIES]) for _ in range(REPEATS)]

@@ -11,12 +11,14 @@ from math import prod, sqrt
 import numpy as np
 from mpi4py import MPI
 
-from meshes.axis import LARGEST_DENSE, Axis
+from meshes.axis import Axis
 from meshes.balance import deal_boxes
 from meshes.decomposition import Decomposition
 from meshes.symmetry import Box, Site, impose
 from meshes.tensors import Array, squared
 from solvers.distributed.exchange import Swap
+
+LARGEST_DENSE = 400  # nodes
 
 
 class Space:

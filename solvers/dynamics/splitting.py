@@ -9,6 +9,7 @@ absorber and what else is left. Every factor is unitary, except for the absorber
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from meshes.line_steps import LineSteps
 from meshes.symmetry import Box, Site
 from meshes.tensors import Array
 from solvers.backend import profiling
-from solvers.backend.agreement import on_first_rank
 from solvers.distributed.hamiltonian import Hamiltonian, Operator
 from solvers.distributed.product_step import ProductStep, Steps
 from solvers.distributed.sleep import Leaks
@@ -51,10 +51,8 @@ class Splitting:
             self._rest = replace(system, trap=0.0)
             potentials = [system.trap**2 / 2 * axis.nodes**2 for axis in grid.axes]
         negligible = max(NEGLIGIBLE * task.schwarz.tolerance, 1e-14)
-        self._lines = [  # only the first rank uses them, since ranks that round differently would not agree on moments
-            LineSteps(*line, time_step / 2, negligible) for line in zip(grid.cuts, potentials, strict=True)
-        ]
-        self._level = system.electrons * space.comm.bcast(sum(line.level for line in self._lines))
+        self._lines = [LineSteps(*line, time_step / 2, negligible) for line in zip(grid.cuts, potentials, strict=True)]
+        self._level = system.electrons * sum(line.level for line in self._lines)
         # At mid-step the field couples to x - dt^2 grad W / 24. The pair forces cancel in that.
         self._arms = [
             np.array([axis.nodes, axis.nodes - time_step**2 / 24 * self._loss_slope(axis.nodes)]) for axis in grid.axes
@@ -78,8 +76,7 @@ class Splitting:
     def settle(self, space: Space) -> None:
         if self._balance:
             self._balance.settle(space)
-        awake = [{site[k] for box in space.owners for site in box} for k in range(len(self._lines))]
-        self._steps: Steps = on_first_rank(space.comm, lambda: list(map(LineSteps.steps, self._lines, awake)))
+        self._steps = self._steps_for(space)
         self._space, self._product = space, ProductStep(space, self._steps)
         self._used = {(k, index) for box in space.boxes for site in box for k, index in enumerate(site)}
         sites = {site for box in space.boxes for site in box if self._bent}
@@ -112,6 +109,15 @@ class Splitting:
     def destroy(self) -> None:
         self._product.destroy()
         del self._product
+
+    def _steps_for(self, space: Space) -> Steps:
+        """Each new cell is worked out on one rank, since ranks that round differently would disagree on its moments."""
+        awake = {cell for box in space.owners for site in box for cell in enumerate(site)}
+        new = sorted((k, index) for k, index in awake if self._lines[k].lacks(index))
+        own = [(k, self._lines[k].sent_by(index)) for k, index in new[space.comm.rank :: space.comm.size]]
+        for k, sent in chain(*space.comm.allgather(own)):
+            self._lines[k].give(sent)
+        return [line.steps() for line in self._lines]
 
     def _kicked(self, before: Array, arm: int, after: Array | None) -> Steps:
         """The steps between the factors exp(-i impulse . x) of these impulses."""

@@ -30,6 +30,7 @@ MOST_VALUES = 2**18  # since every rank holds the whole level
 LOBATTO_SHARE = 0.3  # of the unknowns; beside the products of local orbitals, even as many values cost little
 TAIL = 1e-14  # of the density, beyond which the orbitals need not reach
 DOUBT = 0.6  # of the zero-point energy, by which the mean field's excitation energies may be wrong
+MOST_GAIN = 20  # over a sweep, for any configuration
 FIRST_TRIAL, MOST_OVERSHOOT = 4, 3.0
 
 
@@ -69,24 +70,23 @@ class MeanFieldLevel:
             if all(reached[k][index] for k, index in enumerate(cell_indices(box)))
         ]
 
-    def add(self, residual: Array, energy: float, correction: Array) -> None:
-        """For a ground state of this energy."""
-        height = energy + self._shift
-        least = max(self._doubt, height / 20)
-        if height < 2 * least or not self._useful:
-            return
+    def examine(self, residual: Array, energy: float) -> None:
+        """To be called before each `add`, while its arrays need no room yet."""
         self._uses += 1
-        if self._uses < self._next_trial:
-            return self._add(residual, height, least, correction)
-        self._add(residual, height, least, own := np.zeros_like(residual))
-        products = self._space.total(np.array([own @ (self._apply(own) - energy * own), own @ residual]))
-        if products[0] > MOST_OVERSHOOT * products[1] > 0:
-            self._doubt = least * products[0] / products[1]
+        if self._uses < self._next_trial or not (least := self._least_excitation(energy)):
+            return
+        self.add(residual, energy, own := np.zeros_like(residual))
+        curvature, slope = self._space.total(np.array([own @ self._apply(own) - energy * (own @ own), own @ residual]))
+        if curvature > MOST_OVERSHOOT * slope > 0:
+            self._doubt = least * curvature / slope
         else:
             self._next_trial *= 2
-            correction += own
 
-    def _add(self, residual: Array, height: float, least: float, result: Array) -> None:
+    def add(self, residual: Array, energy: float, result: Array) -> None:
+        """For a ground state of this energy."""
+        height = energy + self._shift
+        if not (least := self._least_excitation(energy)):
+            return
         with profiling.timed(profiling.MEAN_FIELD_LEVEL):
             coarse = np.zeros(self._excitations.shape)
             if self._leaves:
@@ -94,6 +94,12 @@ class MeanFieldLevel:
             coarse = impose(self._stabiliser, self._space.total(coarse))
             coarse *= (height - least) / ((self._excitations + least) * (self._excitations + height))
             self._prolong(coarse, self._leaves, 0, result)
+
+    def _least_excitation(self, energy: float) -> float | None:
+        """What is added to every D. None if that is so near to s that the level is of no use."""
+        height = energy + self._shift
+        least = max(self._doubt, height / MOST_GAIN)
+        return least if self._useful and height >= 2 * least else None
 
     def _prolong(self, values: Array, leaves: list[_Leaf], axis: int, result: Array) -> None:
         """Boxes that agree in their first cells share the products along those axes."""

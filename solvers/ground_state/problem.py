@@ -70,6 +70,8 @@ class EigenProblem:
 
     def precondition(self, residual: Array, energy: float, sweeps: int = 1) -> Array:
         """Sweeps, from zero, on (H + shift) w = residual, and the second level for a ground state of this energy."""
+        if self._second_level:
+            self._second_level.examine(residual, energy)
         correction = np.zeros_like(residual)
         self.subdomains.correct([self.euler_step], [residual], [correction])
         for _ in range((sweeps - 1) * self.subdomains.repeatable):

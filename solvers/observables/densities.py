@@ -3,7 +3,6 @@
 from itertools import combinations, product
 
 import numpy as np
-from mpi4py import MPI
 
 from meshes.symmetry import Site
 from meshes.tensors import Array, outer_product, squared
@@ -38,7 +37,10 @@ def site_sums(space: Space, values: Array) -> dict[Site, Array]:
 
 
 def pair_densities(space: Space, state: Array) -> list[Array]:
-    """For each direction, the ordered pairs of electrons per unit area; each integrates to N (N - 1) times the norm."""
+    """For each direction, the ordered pairs of electrons per unit area; each integrates to N (N - 1) times the norm.
+
+    Only the first rank gets them.
+    """
     axes, electrons = space.decomposition.axes, space.decomposition.symmetry.electrons
     parts: list[dict[tuple[int, int], Array]] = [{} for _ in axes]  # by the two cells
     for box, block in zip(space.boxes, map(squared, space.blocks(state)), strict=True):
@@ -48,13 +50,18 @@ def pair_densities(space: Space, state: Array) -> list[Array]:
                 cells, 0
             )
     tables = []
-    for axis, cut, sums in zip(axes, space.decomposition.cuts, parts, strict=True):
+    for axis, cut, own in zip(axes, space.decomposition.cuts, parts, strict=True):
+        if (whole := space.comm.reduce(own, _merged)) is None:
+            continue
         table = np.zeros((axis.size, axis.size))
-        for (first, second), part in sums.items():
+        for (first, second), part in whole.items():
             rows, columns = cut[first].owned, cut[second].owned
             part /= np.outer(axis.weights[rows], axis.weights[columns])
             table[rows, columns] += part
             table[columns, rows] += part.T
-        space.comm.Allreduce(MPI.IN_PLACE, table)
         tables.append(table)
     return tables
+
+
+def _merged(first: dict[tuple[int, int], Array], second: dict[tuple[int, int], Array]) -> dict[tuple[int, int], Array]:
+    return first | {cells: part + first.get(cells, 0) for cells, part in second.items()}

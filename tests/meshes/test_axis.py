@@ -61,10 +61,10 @@ def test_robin_matrix_holds_the_robin_condition():
     assert np.linalg.eigvalsh(cell.local_kinetic(Transmission(mu=np.tan(1))))[0] == pytest.approx(0.5, abs=1e-11)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_lowest_level_of_a_long_axis(seed):
+@given(seed=st.integers(0, 10**6), elements=st.integers(1, 40), degree=st.integers(2, 9))
+def test_the_lowest_level_is_that_of_the_dense_matrix(seed, elements, degree):
     generator = np.random.default_rng(seed)
-    axis = Axis(np.cumsum(generator.uniform(0.05, 3, 90)), 5 + seed)
+    axis = Axis(np.cumsum(generator.uniform(0.05, 3, elements + 1)), degree)
     potential, whole = generator.uniform(-50, 5, axis.size), slice(0, axis.size)
     expected = np.linalg.eigvalsh(axis.kinetic(whole, whole) + np.diag(potential))[0]
     assert axis.lowest_level(potential) == pytest.approx(expected, abs=1e-10)

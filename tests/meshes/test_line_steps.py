@@ -13,8 +13,9 @@ def test_the_cells_together_take_a_unitary_step_of_the_whole_axis(seed, degree, 
     axis = Axis(np.cumsum(generator.uniform(0.3, 3, 10)), degree)
     potential, cut = generator.uniform(-1, 1, axis.size), cut_axis(axis, cells, 1)
     line = LineSteps(cut, potential, time, 1e-12)
-    line.steps([cells // 2])  # the order of asking must not matter
-    steps, lowest = line.steps(range(cells)), line.level
+    for source in generator.permutation(cells).tolist():
+        line.give(line.sent_by(source))
+    steps, lowest = line.steps(), line.level
 
     whole = np.zeros((axis.size, axis.size), complex)
     for cell, step in zip(cut, steps, strict=True):
@@ -35,7 +36,8 @@ def test_wide_cells_and_cells_that_sleep():
     axis = Axis(np.linspace(-30, 30, 41), 6)
     potential, cut, whole = -1 / np.hypot(axis.nodes, 1), cut_axis(axis, 3, 1, (0, 5, 35)), slice(0, axis.size)
     line = LineSteps(cut, potential, 0.1, 1e-12)
-    steps, values = line.steps([1]), np.zeros(axis.size, complex)
+    line.give(line.sent_by(1))
+    steps, values = line.steps(), np.zeros(axis.size, complex)
     values[cut[1].owned] = np.random.default_rng(0).standard_normal(steps[1].moments.shape[1])
 
     stepped = [step.matrix @ steps[1].moments[step.sources[0][1]] @ values[cut[1].owned] for step in steps[::2]]
