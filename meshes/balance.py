@@ -1,10 +1,13 @@
-"""Boxes dealt to ranks by cost."""
+"""Boxes dealt to ranks by cost, and then by place."""
 
 import heapq
 from collections.abc import Iterable
+from itertools import groupby
 from math import prod
 
-from meshes.decomposition import Decomposition
+import numpy as np
+
+from meshes.decomposition import Decomposition, cell_indices
 from meshes.symmetry import Box
 
 
@@ -28,11 +31,26 @@ def deal_boxes(decomposition: Decomposition, ranks: int, awake: Iterable[Box] | 
 
 
 def _dealt(costs: dict[Box, int], takers: int) -> dict[Box, int]:
-    """The dearest box left goes to the taker with the least work."""
+    """The dearest box left goes to the taker with the least work.
+
+    Boxes of equal cost then change hands, so that each taker's lie together and less of the exchange crosses ranks.
+    """
     loads = [(0, taker) for taker in range(min(takers, len(costs)))]
-    owners = {}
-    for box in sorted(costs, key=lambda box: -costs[box]):
-        load, taker = loads[0]
-        owners[box] = taker
-        heapq.heapreplace(loads, (load + costs[box], taker))
+    owners = dict[Box, int]()
+    for cost, group in groupby(sorted(_along_curve(list(costs)), key=lambda box: -costs[box]), costs.__getitem__):
+        boxes, chosen = list(group), []
+        for _ in boxes:
+            load, taker = loads[0]
+            chosen.append(taker)
+            heapq.heapreplace(loads, (load + cost, taker))
+        owners.update(zip(boxes, sorted(chosen), strict=True))
     return owners
+
+
+def _along_curve(boxes: list[Box]) -> list[Box]:
+    """In Morton's order, which keeps most neighbours near each other."""
+    if len(boxes) < 2:
+        return boxes
+    indices = np.array(list(map(cell_indices, boxes))).T
+    digits = [(row >> bit & 1).astype(bool) for bit in range(int(indices.max()).bit_length()) for row in indices]
+    return [boxes[number] for number in np.lexsort(digits)]

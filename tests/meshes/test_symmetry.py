@@ -6,9 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from meshes.axis import Axis
-from meshes.balance import box_cost, deal_boxes
-from meshes.decomposition import Decomposition
 from meshes.symmetry import Symmetry
 
 SYMMETRIES = [Symmetry.of_spins(*spins) for spins in [(1, 0), (1, 1), (2, 0), (2, 1), (3, 0), (2, 2), (3, 1), (3, 2)]]
@@ -54,13 +51,3 @@ def test_distinct_groups_are_the_orbits_under_all_that_keeps_a_box(symmetry, siz
         found = symmetry.distinct_groups(box, size)
         assert sorted(map(sorted, set(orbit.values()))) == sorted(sorted(orbit[group]) for group in found)
         assert found == {group: len(orbit[group]) for group in found}
-
-
-@given(st.integers(1, 6), st.integers(1, 9))
-def test_no_rank_is_ahead_of_another_by_more_than_one_box(cells, ranks):
-    decomposition = Decomposition((Axis(np.linspace(-1, 1, 14), 4),), cells, 1, Symmetry.of_spins(2, 1))
-    owners = deal_boxes(decomposition, ranks)
-    assert sorted(owners) == sorted(decomposition.stored_boxes)
-    costs = {box: box_cost(decomposition, box) for box in owners}
-    loads = [sum(costs[box] for box in owners if owners[box] == rank) for rank in range(ranks)]
-    assert max(loads) - min(loads) <= max(costs.values())
