@@ -25,6 +25,7 @@ from solvers.dynamics.balance import Balance
 from solvers.dynamics.clock import Clock
 from solvers.dynamics.driving import Driving
 from solvers.dynamics.stepper import Position, Reached
+from solvers.model.absorber import Absorber
 from solvers.model.tables import PotentialTables
 from solvers.prepared import Prepared
 from solvers.task import Task
@@ -39,11 +40,8 @@ class Splitting:
     def __init__(self, task: Task, start: Prepared, time_step: float) -> None:
         assert task.experiment
         system, space, grid, self._time_step = task.system, start.space, start.space.decomposition, time_step
-        self._absorber, self._extent, self._electrons = (
-            task.experiment.absorber,
-            grid.axes[0].edges[-1],
-            system.electrons,
-        )
+        self._absorber = task.experiment.absorber
+        self._extent, self._electrons = grid.axes[0].edges[-1], system.electrons
         if system.dimension == 1:
             self._rest = replace(system, nuclei=(), trap=0.0, potential=None)
             potentials = [PotentialTables(system, grid.axes).one_body((slice(0, grid.axes[0].size),))]
@@ -55,7 +53,8 @@ class Splitting:
         self._level = system.electrons * sum(line.level for line in self._lines)
         # At mid-step the field couples to x - dt^2 grad W / 24. The pair forces cancel in that.
         self._arms = [
-            np.array([axis.nodes, axis.nodes - time_step**2 / 24 * self._loss_slope(axis.nodes)]) for axis in grid.axes
+            np.array([axis.nodes, axis.nodes - time_step**2 / 24 * self._loss_slope(self._absorber, axis.nodes)])
+            for axis in grid.axes
         ]
         self._bent = system.dimension > 1 and bool(system.nuclei or system.potential)
         self._kept: dict[Box, Array] = {}
@@ -65,17 +64,20 @@ class Splitting:
 
     def _balanced(self, space: Space, eigenstate: Array, energy: float) -> Balance:
         """By a step with no field, and no absorber either, whose work must not be undone."""
-        absorber, self._absorber, still = self._absorber, None, np.zeros((3, len(self._arms)))
-        self.settle(space)
+        still = np.zeros((3, len(self._arms)))
+        self._settle(space, None)
         stepped, phase, _ = self.step(eigenstate.astype(complex), still, still[0])
         self.destroy()
-        self._absorber, self._kept, self._factors = absorber, {}, np.empty(0)
+        self._kept, self._factors = {}, np.empty(0)
         stepped *= np.exp(1j * (energy * self._time_step - phase))
         return Balance(space, eigenstate, stepped)
 
     def settle(self, space: Space) -> None:
         if self._balance:
             self._balance.settle(space)
+        self._settle(space, self._absorber)
+
+    def _settle(self, space: Space, absorber: Absorber | None) -> None:
         self._steps = self._steps_for(space)
         self._space, self._product = space, ProductStep(space, self._steps)
         self._used = {(k, index) for box in space.boxes for site in box for k, index in enumerate(site)}
@@ -84,7 +86,7 @@ class Splitting:
         kept, self._factors = self._kept, np.empty((2, space.size), complex)
         self._kept = {box: self._factors[:, place] for box, (place, _) in zip(space.boxes, space.places, strict=True)}
         for box, factors in self._kept.items():
-            factors[...] = kept.pop(box) if box in kept else self._factors_on(box)
+            factors[...] = kept.pop(box) if box in kept else self._factors_on(box, absorber)
 
     def step(self, state: Array, fields: Array, impulse: Array) -> tuple[Array, float, Array]:
         """`fields` has E at the start, the middle and the end. The kick comes first.
@@ -141,22 +143,21 @@ class Splitting:
         nodes = self._space.nodes((site,))
         return np.array([_slope(self._rest.one_body, nodes, k) for k in range(len(site))])
 
-    def _factors_on(self, box: Box) -> Array:
+    def _factors_on(self, box: Box, absorber: Absorber | None) -> Array:
         """Those at the ends and in the middle of a step, without the field."""
         nodes, dt = self._space.nodes(box), self._time_step
         with profiling.timed(profiling.SET_UP):
-            rest = self._rest.energy(nodes) + (self._absorber.term(nodes, self._extent) if self._absorber else 0j)
+            rest = self._rest.energy(nodes) + (absorber.term(nodes, self._extent) if absorber else 0j)
             squares = sum(
-                (_slope(self._rest.energy, nodes, k) + self._loss_slope(x)) ** 2 for k, x in enumerate(np.ix_(*nodes))
+                (_slope(self._rest.energy, nodes, k) + self._loss_slope(absorber, x)) ** 2
+                for k, x in enumerate(np.ix_(*nodes))
             )
             middle = rest - dt**2 / 48 * squares
             return np.exp([-1j * dt / 6 * rest.ravel(), -2j * dt / 3 * middle.ravel()])
 
-    def _loss_slope(self, nodes: Array) -> Array | float:
+    def _loss_slope(self, absorber: Absorber | None, nodes: Array) -> Array | float:
         """Of the absorber's part of W."""
-        if not self._absorber:
-            return 0.0
-        return -1j * _slope(lambda x: self._absorber.rate(x[0], self._extent), [nodes], 0)  # type: ignore[union-attr]
+        return -1j * _slope(lambda x: absorber.rate(x[0], self._extent), [nodes], 0) if absorber else 0.0
 
 
 def _slope(function: Callable[[list[Array]], Array], nodes: list[Array], axis: int) -> Array:

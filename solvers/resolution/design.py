@@ -66,7 +66,7 @@ def design_mesh(system: System, experiment: Experiment | None, request: MeshRequ
         edges = [np.array(request.edges)] * system.dimension
     else:
         edges = [_edges(system, experiment, profile, k, degree, request) for k, profile in enumerate(profiles)]
-    tail = SHARE * request.accuracy if experiment else None
+    tail = SHARE * request.accuracy if experiment and request.neglected else None
     stretches = [stretches_of(system, here, degree, p, tail) for here, p in zip(edges, profiles, strict=True)]
     wanted = max(default_cells(here, degree, system.electrons * system.dimension) for here in stretches)
     cells = request.cells or min(wanted, *[len(here) - 1 for here in edges])

@@ -12,8 +12,9 @@ WHOLE = slice(0, AXIS.size)
 RATES = np.geomspace(0.05, 3e3, 12)
 
 
-@given(st.floats(-0.9, 0.85))
+@given(st.floats(-0.9, 0.8))
 def test_a_gaussian_keeps_its_first_moments_wherever_it_lies(centre):
+    """Except in the outer elements, whose nodes on the walls take a part."""
     rates = RATES[RATES > 50]
     masses = point_averages(AXIS, centre, rates) * AXIS.weights * rates[:, None] / np.sqrt(np.pi)
     np.testing.assert_allclose(masses.sum(1), 1, atol=1e-9)

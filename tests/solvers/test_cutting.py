@@ -27,3 +27,9 @@ def test_any_count_of_cells_is_given(cells):
     grid = design_of(f"domain.cells={cells}").decomposition
     assert len(grid.cuts[0]) == cells
     assert all(len(cell.elements) for cell in grid.cuts[0])
+
+
+def test_cells_are_finer_outside_the_core_only_if_boxes_may_sleep():
+    sleeping, awake = (design_of("domain.extent=100", *more) for more in ([], ["domain.sleep_threshold=0"]))
+    assert np.ptp([len(cell.elements) for cell in awake.decomposition.cuts[0]]) <= 1
+    assert awake.decomposition.cells_per_axis < sleeping.decomposition.cells_per_axis
