@@ -26,6 +26,7 @@ def complete_geometry(system: SystemTable) -> None:
     if not system.geometry:
         if system.geometry_unit:
             raise InputError("system.geometry_unit", f"needs {KEY}")
+        system.geometry = None
         return
     if system.nuclei:
         raise InputError(KEY, "says the same as system.nuclei; give one of them")

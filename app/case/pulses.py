@@ -87,7 +87,8 @@ def pulse_of(table: PulseTable, dimension: int, components: int) -> Pulse | Kick
         return Tabulated(rows[:, 0] + table.delay, values, through_potential)
     assert table.amplitude is not None and table.frequency
     ellipticity = table.ellipticity or 0.0
-    axes = [tuple((x / hypot(1, ellipticity)).tolist()) for x in (major, ellipticity * unit(table.minor_axis))]
+    minor = ellipticity * unit(table.minor_axis) if ellipticity else np.zeros(components)
+    axes = [tuple((x / hypot(1, ellipticity)).tolist()) for x in (major, minor)]
     phase = table.phase or 0.0
     return Wave(_envelope(table), table.amplitude, table.frequency, phase, table.delay, *axes, through_potential)  # type: ignore
 

@@ -2,8 +2,6 @@ import codecs
 import re
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from app.case.loading import dump_case, load_case, parse_case
 from app.case.messages import table_in
@@ -85,17 +83,18 @@ def test_bad_input_names_its_key(setting, key, words):
     assert words in caught.value.problem
 
 
-@given(
-    st.sampled_from(list(all_keys())),
-    st.sampled_from(["0", "-1", "1e400", "1e-320", "nan", "true", "x", "", "[]", "[[1]]", "{}", "{a=1}", "2026-01-01"]),
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "value", ["0", "-1", "1e400", "1e-320", "nan", "true", "x", "", "[]", "[[1]]", "{}", "{a=1}", "2026-01-01"]
 )
-def test_any_value_gives_a_case_or_an_input_error(key, value):
-    try:
-        case = parse_case(HELIUM, [f"{key}={value}"])
-    except InputError as error:
-        assert "\n" not in str(error)
-    else:
-        assert parse_case(dump_case(case)) == case
+def test_any_value_gives_a_case_or_an_input_error(value):
+    for key in all_keys():
+        try:
+            case = parse_case(HELIUM, [f"{key}={value}"])
+        except InputError as error:
+            assert "\n" not in str(error), key
+        else:
+            assert parse_case(dump_case(case)) == case, key
 
 
 def test_defaults_follow_from_other_keys():
