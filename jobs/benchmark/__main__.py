@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md. All parts together take about half an hour."""
+"""Prints the tables of docs/performance.md. All parts together take about 40 minutes."""
 
 import argparse
 from collections.abc import Iterable
