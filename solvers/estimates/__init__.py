@@ -1,0 +1,1 @@
+"""The errors of a propagation, from its differences with other runs."""
