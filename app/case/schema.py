@@ -274,6 +274,7 @@ class PropagationTable(Table):
     gauge: Annotated[Literal["length", "velocity"], Word] = "length"
     samples: Count = 200
     absorber: AbsorberTable | None = None
+    estimate_error: bool = True
 
 
 class PulseTable(Table):
