@@ -7,6 +7,7 @@ from app.case.translation import advised_step, clock_of
 from solvers.backend.agreement import on_first_rank
 from solvers.dynamics.clock import Clock
 from solvers.dynamics.trial import tried_step
+from solvers.keeper import Keeper
 from solvers.model.experiment import Photoelectrons
 from solvers.observables.defaults import with_choices
 from solvers.prepared import Prepared
@@ -47,3 +48,13 @@ class Choices:
             photoelectrons=self.photoelectrons,
         )
         return replace(task, experiment=experiment)
+
+
+def with_kept_absorber(task: Task, keeper: Keeper, resumed: bool) -> Task:
+    """A resumed run keeps the absorber that was chosen for its box, or the lack of one."""
+    experiment = task.experiment
+    if not experiment or (experiment.absorber and not experiment.absorber_is_chosen):
+        return task
+    absorber = keeper.find("absorber") if resumed else experiment.absorber
+    keeper.keep("absorber", absorber)
+    return replace(task, experiment=replace(experiment, absorber=absorber, absorber_is_chosen=bool(absorber)))

@@ -20,28 +20,22 @@ from app.checking import check_outcome
 from app.checkpoints.changes import case_part, check_same_case, is_finished
 from app.checkpoints.keeper import Checkpoints, Interrupted, NotWritten
 from app.checkpoints.signals import StopRequest
-from app.choices import Choices
+from app.choices import Choices, with_kept_absorber
 from app.console import Console
 from app.fitting import LARGEST_INDEX, check_teams, size_check
 from app.outcome import Outcome
-from app.report import describe_system, pulse_lines, report_lines
+from app.propagating import propagate
+from app.report import describe_system, report_lines
 from app.results.layout import CHECKPOINTS
 from app.results.writing import write_interruption, write_result
 from meshes.tensors import Array
 from solvers.backend import options, profiling
 from solvers.backend.agreement import on_first_rank
-from solvers.distributed.sleep import RoomCheck
-from solvers.dynamics.diagnosis import diagnose, wall_watch
-from solvers.dynamics.foresight import forebodings
-from solvers.dynamics.propagation import Propagator
 from solvers.ground_state import check
-from solvers.ground_state.ion import ionisation_potential
 from solvers.ground_state.search import find_ground_state
 from solvers.ground_state.solution import GroundState
 from solvers.initial.state import prepare_initial_state
 from solvers.local import solver
-from solvers.model.strong_field import StrongField
-from solvers.prepared import Prepared
 from solvers.resolution.design import Design
 from solvers.resolution.memory import Room
 from solvers.task import SizeCheck, Task, room_check
@@ -73,7 +67,6 @@ def run_job(job: Job, comm: MPI.Intracomm, console: Console) -> str:
     if case.ground_state.check:
         check.check_options()
     room = Room(comm.size, *machine.free_memory(comm), LARGEST_INDEX)
-    check_fit = size_check(case, task, room, propagates=job.command == "run")
 
     ranks = "1 rank" if comm.size == 1 else f"{comm.size} ranks"
     console.note(f"Schwarzwave {__version__}, {job.name}: {describe_system(case.system)}, on {ranks}")
@@ -81,6 +74,8 @@ def run_job(job: Job, comm: MPI.Intracomm, console: Console) -> str:
         console.note(f"the converged result is in {job.folder} already")
         return "converged"
     console.keeper = keeper
+    task = with_kept_absorber(task, keeper, keeper.resumed)
+    check_fit = size_check(case, task, room, propagates=job.command == "run")
     try:
         outcome = _solve(job, case, task, check_fit, comm, console)
     except Interrupted as stop:
@@ -159,9 +154,7 @@ def _solve(job: Job, case: Case, task: Task, check_fit: SizeCheck, comm: MPI.Int
                 check_outcome(outcome, task, console, kept=found)
         if choices and job.command == "run" and found:
             outcome.clock = choices.clock
-            with profiling.stage("Propagation"):
-                _announce(outcome, task, choices.advised_step, console)
-                _propagate(outcome, task, departure, room_check(start.design, start.design, check_fit, comm), console)
+            propagate(outcome, task, departure, choices.advised_step, check_fit, console)
     except Interrupted as stop:
         console.end()
         outcome.interrupted = True
@@ -185,38 +178,3 @@ def _determinant_overlaps(design: Design, electrons: int) -> Array:
 
     middle = (len(design.cuts[0]) - 1) // 2
     return determinant_overlaps(design.cuts[0][middle], design.cuts[0][middle + 1], electrons, own=4, foreign=2)
-
-
-def _announce(outcome: Outcome, task: Task, advised_step: float, console: Console) -> None:
-    """The pulses' parameters, and what may spoil the propagation."""
-    experiment, start, system = task.experiment, outcome.start, task.system
-    assert experiment and outcome.clock
-    laser = experiment.laser
-    if outcome.ground and (laser.pulses or laser.kicks):
-        kept = console.keeper.find("ionisation potential")
-        outcome.ionisation_potential = kept or ionisation_potential(
-            task, start.energy, start.design.extent, start.space.comm
-        )
-        console.keeper.keep("ionisation potential", outcome.ionisation_potential)
-    waves = [pulse for pulse in laser.pulses if pulse.frequency]
-    outcome.pulses = [StrongField.of(pulse, system.dimension, outcome.ionisation_potential) for pulse in waves]
-    for line in pulse_lines(outcome):
-        console.note(line)
-    for warning in forebodings(system, experiment, start.design, outcome.clock, advised_step):
-        outcome.warnings.append(warning)
-        console.warn(warning)
-
-
-def _propagate(outcome: Outcome, task: Task, departure: Prepared, check_room: RoomCheck, console: Console) -> None:
-    assert outcome.clock
-    known = outcome.ground.spectrum.states if outcome.ground else []
-    propagator = Propagator(task, departure, outcome.clock, check_room, known, console.keeper.find("position"))
-    console.begin("propagation", outcome.clock.steps)
-    outcome.history = propagator.run(console, wall_watch(task, outcome.start, console))
-    propagator.destroy()
-    console.end()
-    if propagator.stop:
-        raise propagator.stop
-    failures, warnings = diagnose(task, outcome.start, outcome.history)
-    outcome.failures += failures
-    outcome.warnings += warnings

@@ -7,9 +7,12 @@ from meshes.tensors import Array
 from solvers.distributed.space import Space
 from solvers.dynamics.clock import Clock
 from solvers.dynamics.stepper import History
+from solvers.estimates.errors import Errors
+from solvers.estimates.verdicts import Yields, reported_yields
 from solvers.ground_state.check import Check
 from solvers.ground_state.solution import GroundState
 from solvers.initial.state import InitialState
+from solvers.ionisation.analysis import Ionisation
 from solvers.model.strong_field import StrongField
 from solvers.model.system import System
 from solvers.prepared import Prepared
@@ -24,6 +27,9 @@ class Outcome:
     check: Check | None = None
     clock: Clock | None = None
     history: History | None = None
+    ionisation: Ionisation | None = None
+    errors: Errors | None = None
+    cut_short: bool = False  # the run ends before the last pulse does
     overlaps: Array | None = None  # of the first determinants of two boxes
     ionisation_potential: float | None = None
     pulses: list[StrongField] = field(default_factory=list)  # of those that have a carrier
@@ -38,6 +44,11 @@ class Outcome:
     @property
     def initial(self) -> InitialState | None:
         return self.start if isinstance(self.start, InitialState) else None
+
+    @property
+    def yields(self) -> Yields | None:
+        """The probabilities of ionisation, as they are reported."""
+        return reported_yields(self.ionisation, self.errors) if self.ionisation else None
 
     @property
     def record(self) -> Record | None:

@@ -4,6 +4,7 @@ from app.case.schema import SystemTable
 from app.outcome import Outcome
 from app.units import in_unit, photon_energy
 from meshes.tensors import Array
+from solvers.estimates.verdicts import percent
 
 
 def describe_system(system: SystemTable) -> str:
@@ -60,9 +61,12 @@ def report_lines(outcome: Outcome) -> list[str]:
         last = history.samples[-1]
         dipole = ", ".join(f"{part:.6f}" for part in last.dipole)
         rows["at the end"] = f"t = {last.time:.5g} au, norm {last.norm:.8f}, dipole {dipole} bohr"
-        if outcome.ionisation_potential and "bound" in last.columns:
-            once, twice = (last.columns[name][0] for name in ("singly_ionised", "doubly_ionised"))
-            rows["ionised"] = f"{once:.4g} once, {twice:.3g} twice" if outcome.system.electrons > 1 else f"{once:.4g}"
+        rows["at the end"] += f" (error about {outcome.errors.of('dipole'):.0e} bohr)" if outcome.errors else ""
+        rows |= _ionisation_rows(outcome) | _spectrum_rows(outcome)
+        if (outcome.ionisation_potential or outcome.ionisation) and "bound" in last.columns:
+            one, two = (last.columns[name][0] for name in ("singly_ionised", "doubly_ionised"))
+            counts = f"{one:.4g} for one electron, {two:.3g} for more" if outcome.system.electrons > 1 else f"{one:.4g}"
+            rows["by a radius"] = f"{counts}, beyond {outcome.case.observables.radius:g} bohr or absorbed by then"
         rows["time step"] = f"{outcome.clock.time_step:.4g} au, " + (
             "by splitting"
             if outcome.clock.scheme.explicit
@@ -81,6 +85,36 @@ def report_lines(outcome: Outcome) -> list[str]:
     elif start.mismatch is not None:
         rows["interfaces"] = f"mismatch {start.mismatch:.1e}"
     return _aligned(rows) + _overlap_lines(outcome.overlaps)
+
+
+def _ionisation_rows(outcome: Outcome) -> dict[str, str]:
+    if not (found := outcome.yields):
+        return {}
+
+    def text(name: str, value: float, error: float | None) -> str:
+        if name in found.upper_bounds:
+            return f"at most {value:.1e}"
+        return f"{value:.4g}" + ("" if error is None else f" (error about {error:.0e})")
+
+    rows = {"ionised": text("total", found.total, found.error)}
+    if outcome.cut_short:
+        rows["ionised"] += ", if the field ends with the run"
+    if outcome.system.electrons > 1 and "total" not in found.upper_bounds:
+        rows["  once"], rows["  twice"] = f"{found.single:.4g}", text("double", found.double, found.double_error)
+    if found.excited is not None:
+        rows["excited"] = f"{found.excited:.4g}"
+    return rows
+
+
+def _spectrum_rows(outcome: Outcome) -> dict[str, str]:
+    rows, errors = {}, outcome.errors
+    if errors and (error := errors.of("harmonics")) is not None:
+        rows["harmonics"] = f"error about {percent(error)} from the ionisation potential to the cutoff"
+    if outcome.history and (spectrum := outcome.history.spectra.get("photoelectrons")):
+        error = errors.of("photoelectrons") if errors else None
+        rows["photoelectrons"] = f"{spectrum.area:.4g} in the spectrum"
+        rows["photoelectrons"] += "" if error is None else f", whose error is about {percent(error)}"
+    return rows
 
 
 def _overlap_lines(overlaps: Array | None) -> list[str]:

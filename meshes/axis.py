@@ -40,6 +40,11 @@ class Axis:
         """From the edge nearest to `left` to the one nearest to `right`."""
         return range(*[int(np.abs(self.edges - end).argmin()) for end in (left, right)])
 
+    def elements_holding(self, left: float, right: float) -> range:
+        """From the element of `left` to that of `right`. A point beyond a wall counts to the element at that wall."""
+        first, last = np.clip(np.searchsorted(self.edges, [left, right], side="right") - 1, 0, len(self.elements) - 1)
+        return range(first, last + 1)
+
     def unknowns(self, elements: range) -> slice:
         """The unknowns on a run of elements, with both ends."""
         return slice(max(elements.start * self.degree - 1, 0), min(elements.stop * self.degree, self.size))

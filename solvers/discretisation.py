@@ -22,7 +22,7 @@ from solvers.schwarz.subdomains import LocalSetUp, Subdomains
 
 
 class Transfer(Protocol):
-    """Carries states to a finer or coarser basis on the same boxes. Collective."""
+    """Carries states to a finer or coarser basis. Collective."""
 
     def __call__(self, state: Array) -> Array: ...
 
@@ -61,7 +61,7 @@ def subdomains_of(space: Space, system: System, set_up: LocalSetUp) -> Subdomain
 
 
 def transfer_between(source: Space, target: Space) -> Transfer:
-    """The spaces have each box on the same rank."""
+    """Local bases need each box on the same rank in both spaces."""
     if isinstance(source, LocalSpace) and isinstance(target, LocalSpace):
         return BasisChange(source, target)
     return Interpolation(source, target)

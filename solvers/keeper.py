@@ -25,3 +25,29 @@ class Keeper:
 
     def offer(self) -> None:
         """The parts agree with each other now, so a checkpoint may be written. May raise Stop. Collective."""
+
+
+class Section(Keeper):
+    """The parts of a piece of work, kept together as one part of another keeper, so that their names stay its own."""
+
+    def __init__(self, parent: Keeper, name: str) -> None:
+        """It takes up what a resumed run has kept under the name."""
+        self._parent, self._parts = parent, dict(parent.find(name) or {})
+        parent.keep(name, self)
+
+    def __call__(self) -> dict[str, Any]:
+        """The parts as they are now. Collective."""
+        return {name: part() if callable(part) else part for name, part in self._parts.items()}
+
+    def keep(self, name: str, part: Any) -> None:
+        self._parts[name] = part
+
+    def find(self, name: str) -> Any:
+        return self._parts.get(name)
+
+    def drop(self, *names: str) -> None:
+        for name in names:
+            self._parts.pop(name, None)
+
+    def offer(self) -> None:
+        self._parent.offer()

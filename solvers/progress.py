@@ -1,6 +1,6 @@
 """How solvers tell of their progress without printing."""
 
-from solvers.keeper import Keeper
+from solvers.keeper import Keeper, Section
 
 
 class Progress:
@@ -22,3 +22,20 @@ class Progress:
 
     def end(self) -> None:
         """The current task is over."""
+
+
+class Aside(Progress):
+    """The progress of work that serves the main one. It has its own section of the checkpoints, and shows its tasks."""
+
+    def __init__(self, parent: Progress, name: str, label: str = "") -> None:
+        """The label precedes the names of its tasks."""
+        self._parent, self._label, self.keeper = parent, label, Section(parent.keeper, name)
+
+    def begin(self, task: str, total: int | None = None) -> None:
+        self._parent.begin(self._label + task)  # without a total, a log gets one line
+
+    def advance(self, done: int, detail: str) -> None:
+        self._parent.advance(done, detail)
+
+    def end(self) -> None:
+        self._parent.end()

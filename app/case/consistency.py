@@ -153,7 +153,7 @@ def _check_propagation(case: Case) -> None:
             raise InputError("observables.photoelectrons", "needs one electron, or a singlet or triplet of two in 1D")
         if system_of(case).confinement > 0:
             raise InputError("observables.photoelectrons", "cannot leave a trap")
-        if not propagation.absorber and not case.observables.surface:
+        if not (propagation.absorber or case.observables.surface) and (case.domain.extent or not case.pulse):
             raise InputError("observables.photoelectrons", "needs a propagation.absorber, or an observables.surface")
 
 

@@ -1,11 +1,11 @@
 """The numerics of a completed case in the solvers' terms, and their choices back in the case's."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from math import sqrt
 
 from app.case.basis import default_accuracy
 from app.case.model import experiment_of, formula_of, system_of
-from app.case.schema import BarrierTable, BasisTable, Case, SchwarzTable, number_of
+from app.case.schema import AbsorberTable, BarrierTable, BasisTable, Case, SchwarzTable, number_of
 from app.case.stored_start import stored_state_of
 from solvers.dynamics.clock import Clock
 from solvers.dynamics.schemes import SCHEMES
@@ -19,6 +19,7 @@ from solvers.model.expression import Expression
 from solvers.prepared import Prepared
 from solvers.resolution.design import Design
 from solvers.resolution.drive import default_time_step
+from solvers.resolution.extent import default_absorber
 from solvers.resolution.request import LocalBases, MeshRequest
 from solvers.schwarz.settings import SchwarzSettings
 from solvers.task import Task
@@ -33,6 +34,9 @@ def task_of(case: Case) -> Task:
     schwarz = _schwarz_of(case.schwarz, accuracy)
     experiment = experiment_of(case)
     mesh = replace(_mesh_of(case, accuracy), neglected=_neglected_norm(case, experiment, accuracy, schwarz.tolerance))
+
+    if experiment and not experiment.absorber and (absorber := default_absorber(system, experiment, mesh)):
+        experiment = replace(experiment, absorber=absorber, absorber_is_chosen=True)
 
     residual = 1e-3 * sqrt(accuracy)  # the energy is then off by a millionth of the accuracy, over the gap
     if mesh.bases and not mesh.galerkin:  # not Hermitian, so a part of the error is linear in the residual
@@ -113,6 +117,8 @@ def resolved_case(case: Case, task: Task, start: Prepared, clock: Clock | None) 
         table = resolved.propagation
         table.time_step, table.duration, table.samples = clock.time_step, clock.duration, clock.samples
     if experiment := task.experiment:
+        if resolved.propagation and experiment.absorber and experiment.absorber_is_chosen:
+            resolved.propagation.absorber = AbsorberTable(**asdict(experiment.absorber))
         watched = resolved.observables
         watched.radius, watched.frames = experiment.radius, experiment.frames
         if found := experiment.photoelectrons:

@@ -14,11 +14,13 @@ FREE = (
     "format",
     "checkpoint.",
     "parallel.",
+    "propagation.estimate_error",
     *[f"schwarz.{name}" for name in ("tolerance", "max_sweeps", "matrices", "acceleration", "multilevel")],
     *[f"ground_state.{name}" for name in ("max_iterations", "check")],
 )
 CHOSEN = (  # where a case leaves them out
-    *("domain.", "observables.", "propagation.time_step", "ground_state.tolerance", "ground_state.time_step"),
+    *("domain.", "observables.", "propagation.time_step", "propagation.absorber."),
+    *("ground_state.tolerance", "ground_state.time_step"),
     *[f"basis.{name}" for name in ("degree", "element_size", "count", "overlap")],
 )
 DURATION, SAMPLES = "propagation.duration", "propagation.samples"

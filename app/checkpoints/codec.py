@@ -24,7 +24,8 @@ from solvers.discretisation import local_space
 from solvers.distributed.space import Space
 from solvers.dynamics.clock import Clock
 from solvers.dynamics.schemes import Scheme
-from solvers.dynamics.stepper import History, Position
+from solvers.dynamics.stepper import History, Position, PulseEnd
+from solvers.estimates.findings import Findings
 from solvers.ground_state.check import Check
 from solvers.ground_state.flow import Flow, KeptFlow
 from solvers.ground_state.nested import NestedRecord
@@ -32,6 +33,8 @@ from solvers.ground_state.search import KeptSearch
 from solvers.ground_state.solution import GroundState
 from solvers.ground_state.spectrum import KeptBlock, Spectrum
 from solvers.initial.state import InitialState
+from solvers.ionisation.analysis import Ionisation
+from solvers.model.absorber import Absorber
 from solvers.model.experiment import Photoelectrons
 from solvers.observables.recorder import Sample
 from solvers.resolution.design import Design
@@ -45,6 +48,7 @@ KINDS: dict[str, Any] = {
         (Axis, CellBasis, Decomposition, Symmetry, Design, Profile, LocalBases, MeshRequest),
         (Flow, KeptFlow, KeptBlock, KeptSearch, Record, NestedRecord, Spectrum, GroundState, InitialState, Check),
         (Choices, Clock, Scheme, Photoelectrons, History, Position, Sample),
+        (Absorber, PulseEnd, Ionisation, Findings),
     )
     for kind in kinds
 }

@@ -16,6 +16,8 @@ from app.units import unit_size
 from meshes.tensors import Array
 from solvers.backend.scalars import COMPLEX_BUILD
 from solvers.dynamics.stepper import History
+from solvers.estimates.errors import RESULTS
+from solvers.estimates.verdicts import Yields
 from solvers.observables.ionisation import YIELDS
 from solvers.observables.recorder import Columns, Sample
 from solvers.observables.spectra import Spectrum
@@ -26,6 +28,7 @@ def summary_of(outcome: Outcome, seconds: float, memory: list[int], petsc_option
     start, ground, check, history, clock = outcome.start, outcome.ground, outcome.check, outcome.history, outcome.clock
     decomposition = start.space.decomposition.subdomains
     last = history.samples[-1].columns if history else {}
+    found, errors = outcome.yields, outcome.errors
     summary = {
         "format": RESULT_FORMAT,
         "version": __version__,
@@ -36,6 +39,7 @@ def summary_of(outcome: Outcome, seconds: float, memory: list[int], petsc_option
         "ionisation_potential": outcome.ionisation_potential,
         "pulses": list(map(asdict, outcome.pulses)),
         "yields": {name: last[name][0] for name in YIELDS} if YIELDS[0] in last else None,
+        "ionisation": found and {name: getattr(found, name) for name in ("total", "single", "double", "excited")},
         "nuclear_repulsion": outcome.system.nuclear_repulsion,
         "spin_squared": ground.spins_squared if ground else [start.spin_squared],
         "residual": ground and max(ground.spectrum.residuals),
@@ -55,6 +59,9 @@ def summary_of(outcome: Outcome, seconds: float, memory: list[int], petsc_option
             "steps": clock.steps,
             "sweeps_per_window": history.mean_sweeps,
             "wakings": history.wakings,
+            "errors": errors and {name: errors.of(name) for name in RESULTS} | _relative_yield_error(found),
+            "double_ionisation_error": found and found.double_error,
+            "upper_bounds": list(found.upper_bounds) if found else [],
         },
         "schwarz": _schwarz_summary(outcome),
         "size": {
@@ -75,6 +82,11 @@ def summary_of(outcome: Outcome, seconds: float, memory: list[int], petsc_option
         "warnings": outcome.failures + outcome.warnings,
     }  # fmt: skip
     return _finite(summary)
+
+
+def _relative_yield_error(found: Yields | None) -> dict[str, float]:
+    """That of the probability as it is reported, which may be an upper bound."""
+    return {"ionisation": found.error / found.total} if found and found.error is not None else {}
 
 
 def _schwarz_summary(outcome: Outcome) -> dict[str, Any]:
@@ -150,7 +162,7 @@ def _units(history: History | None) -> dict[str, Any]:
     fields = dict.fromkeys(energies, "hartree") | {"spin_squared": "hbar^2", "seconds": "s"}
     fields |= dict.fromkeys(["propagation.time", "propagation.time_step", "schwarz.stopping_times"], TIME)
     fields |= dict.fromkeys(["peak_memory", "peak_memory_total"], "bytes")
-    fields |= {"pulses.amplitude": FIELD, "pulses.quiver_radius": "bohr"}
+    fields |= {"pulses.amplitude": FIELD, "pulses.quiver_radius": "bohr", "propagation.errors.dipole": "bohr"}
     files: dict[str, Mapping[str, tuple[Any, str]]] = {}
     if history:
         files = {SPECTRA[name]: spectrum_columns(spectrum) for name, spectrum in history.spectra.items()}

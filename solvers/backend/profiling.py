@@ -7,7 +7,9 @@ from petsc4py import PETSc
 
 from solvers.backend.scalars import COMPLEX_BUILD
 
-STAGES = {name: PETSc.Log.Stage(name) for name in ("Ground state", "SLEPc check", "Propagation", "Output")}
+STAGES = {
+    name: PETSc.Log.Stage(name) for name in ("Ground state", "SLEPc check", "Propagation", "Companions", "Output")
+}
 
 SET_UP = PETSc.Log.Event("SchwarzSetUp")
 SWEEP = PETSc.Log.Event("SchwarzSweep")
@@ -21,6 +23,7 @@ HAMILTONIAN = PETSc.Log.Event("HamiltonianMult")
 FLOW = PETSc.Log.Event("GradientFlow")
 ERROR_ESTIMATE = PETSc.Log.Event("ErrorEstimate")
 OBSERVABLES = PETSc.Log.Event("Observables")
+IONISATION = PETSc.Log.Event("Ionisation")
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""A state carried to another degree on the same elements."""
+"""A state carried to another Lobatto mesh, by its values at the nodes there."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from solvers.distributed.space import Space
 
 
 class Interpolation:
-    """Between spaces that have each box on the same rank. Calling and destroying are collective."""
+    """The state is zero beyond its own walls. Calling and destroying are collective."""
 
     def __init__(self, source: Space, target: Space) -> None:
         self._target = target
@@ -16,13 +16,19 @@ class Interpolation:
         pieces: list[Piece] = []
         self._boxes = []
         for box in target.boxes:
-            closed = tuple(cell.axis.unknowns(cell.elements) for cell in old.cells(box))
+            nodes = new.nodes(box)
+            axes = [old.axes[k % old.dimension] for k in range(len(nodes))]
+            closed = tuple(
+                axis.unknowns(axis.elements_holding(x[0], x[-1])) for axis, x in zip(axes, nodes, strict=True)
+            )
             places = []
             for origin, region, place in old.pieces(closed):
                 places.append((len(pieces), place))
                 pieces.append(Piece(box, origin, region))
-            columns = zip(old.cells(box), closed, new.nodes(box), new.root_weights(box), strict=True)
-            matrices = [scale[:, None] * cell.axis.values(nodes, part) for cell, part, nodes, scale in columns]
+            matrices = [
+                (scale * (np.abs(x) < axis.edges[-1]))[:, None] * axis.values(np.clip(x, *axis.edges[[0, -1]]), part)
+                for axis, part, x, scale in zip(axes, closed, nodes, new.root_weights(box), strict=True)
+            ]
             self._boxes.append((places, matrices))
         self._exchange = Exchange(source, pieces)
 

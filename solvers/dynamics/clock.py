@@ -58,5 +58,9 @@ class Clock:
     def nearest_step(self, time: float) -> int:
         return round(time / self.time_step)
 
+    def first_step_from(self, time: float) -> int:
+        """The fewest steps that reach a time, or all of them if none do."""
+        return ceil(min(time, self.duration) / self.time_step - 1e-6)
+
     def time(self, step: int) -> float:
         return self.duration * (step / self.steps)

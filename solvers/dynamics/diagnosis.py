@@ -6,7 +6,9 @@ from math import sqrt
 import numpy as np
 
 from meshes.axis import Axis
+from solvers.dynamics.conduct import Course
 from solvers.dynamics.stepper import History
+from solvers.estimates.aims import FAINTEST_YIELD, aims_of
 from solvers.observables.recorder import Sample
 from solvers.prepared import Prepared, mismatch_warnings
 from solvers.progress import Progress
@@ -16,11 +18,13 @@ WALL_LAYER = 0.05  # of the extent
 TALLY_ERROR = 0.05  # relative, of the absorbed norm by the trapezoidal rule
 LATE, LATE_YIELD = 0.1, 0.03  # a part of the run, and the part of the yield that may still arrive in it
 RUINOUS_DRIFT = 0.25  # a failure even where no accuracy was promised
+WALL_NOISE = 100.0  # electrons at the walls, in units of schwarz.tolerance squared, that the solvers' errors may bring
+LOSS_SHARE = 0.25  # of the yield's aim, that the absorber may take from the starting state
 
 
-def diagnose(task: Task, start: Prepared, history: History) -> tuple[list[str], list[str]]:
+def diagnose(task: Task, start: Prepared, course: Course) -> tuple[list[str], list[str]]:
     """The failures and the warnings."""
-    experiment, samples = task.experiment, history.samples
+    experiment, history, samples = task.experiment, course.history, course.history.samples
     assert experiment
     axes, allowed, absorber = start.design.decomposition.axes, sqrt(task.mesh.accuracy), experiment.absorber
     failures = [history.failure] if history.failure else []
@@ -37,18 +41,24 @@ def diagnose(task: Task, start: Prepared, history: History) -> tuple[list[str], 
     if worst is not samples[0]:
         warnings += mismatch_warnings(worst.mismatch, task.mesh.accuracy, f" at t = {worst.time:g} au")
 
-    at_walls = electrons_at_walls(axes, samples) / samples[0].norm
-    if at_walls > allowed / 10 and not experiment.heat:
-        spoils_default = task.mesh.extent is None and at_walls > allowed
+    at_walls = electrons_at_walls(axes, samples)
+    leaving = course.ionisation.total if course.ionisation else _leaving(task, samples)
+    if at_walls > _allowed_at_walls(task, samples, leaving) and not experiment.heat:
+        spoils_default = task.mesh.extent is None and at_walls > allowed * samples[0].norm
+        share = f", {at_walls / leaving:.0e} of the yield," if leaving else ""
         (failures if spoils_default else warnings).append(
-            f"{at_walls:.0e} electrons reach the walls and are reflected; use a larger domain.extent or a "
+            f"{at_walls:.0e} electrons{share} reach the walls and are reflected; use a larger domain.extent or a "
             f"{'wider ' * bool(absorber)}propagation.absorber"
         )
-    if absorber and not task.initial:
-        loss = experiment.duration * absorber.loss_rate(axes, samples[0].densities)
-        if loss > task.mesh.accuracy:
-            warnings.append(f"propagation.absorber reaches the starting state, and may take {min(loss, 1):.0e} of it")
-    if experiment.photoelectrons:
+    loss, most = loss_of_the_start(task, start, history), task.mesh.accuracy
+    if leaving is not None:
+        most = LOSS_SHARE * aims_of(most, task.system.electrons, 0.0)["ionisation"] * max(leaving, FAINTEST_YIELD)
+    if loss > most:
+        warnings.append(
+            f"propagation.absorber reaches the starting state, and may take {min(loss, 1):.0e} of it; "
+            "use a larger domain.extent"
+        )
+    if experiment.photoelectrons and not course.ionisation:
         free = [1 - sample.columns["bound"][0] / samples[0].norm for sample in samples]
         late = free[-1] - np.interp(samples[-1].time * (1 - LATE), [sample.time for sample in samples], free)
         if abs(late) > max(LATE_YIELD * free[-1], task.mesh.accuracy**2):
@@ -66,16 +76,35 @@ def wall_watch(task: Task, start: Prepared, progress: Progress) -> Callable[[lis
 
     def watch(samples: list[Sample]) -> None:
         nonlocal armed
-        if (
-            armed
-            and electrons_at_walls(axes, [samples[0], samples[-1]]) > samples[0].norm * sqrt(task.mesh.accuracy) / 10
-        ):
+        allowed = _allowed_at_walls(task, samples, _leaving(task, samples))
+        if armed and electrons_at_walls(axes, [samples[0], samples[-1]]) > allowed:
             progress.warn(
                 f"at t = {samples[-1].time:.4g} au electrons arrive at the walls, and there is no propagation.absorber"
             )
             armed = False
 
     return watch
+
+
+def loss_of_the_start(task: Task, start: Prepared, history: History) -> float:
+    """The probability that the absorber would take from a bound starting state over the whole run."""
+    assert task.experiment
+    if not (absorber := task.experiment.absorber) or task.initial:
+        return 0.0
+    return task.experiment.duration * absorber.loss_rate(start.design.decomposition.axes, history.samples[0].densities)
+
+
+def _leaving(task: Task, samples: list[Sample]) -> float | None:
+    """The yield so far, by the radius. None if no electron can leave, or if the basis does not count them."""
+    return samples[-1].beyond_radius if task.system.lets_electrons_leave and "bound" in samples[-1].columns else None
+
+
+def _allowed_at_walls(task: Task, samples: list[Sample], leaving: float | None) -> float:
+    """Relative to the yield, since a faint one makes harmonics as faint; relative to the norm where there is none."""
+    allowed = sqrt(task.mesh.accuracy) / 10 * samples[0].norm
+    if leaving is None:
+        return allowed
+    return max(min(allowed, sqrt(task.mesh.accuracy) * leaving), WALL_NOISE * task.schwarz.tolerance**2)
 
 
 def norm_drift(samples: list[Sample], may_fall: bool) -> float:
@@ -89,6 +118,15 @@ def norm_drift(samples: list[Sample], may_fall: bool) -> float:
 
 def electrons_at_walls(axes: tuple[Axis, ...], samples: list[Sample]) -> float:
     """The largest gain, over the start, of the number of electrons in a thin layer along the walls."""
-    layers = [axis.weights * (np.abs(axis.nodes) > (1 - WALL_LAYER) * axis.edges[-1]) for axis in axes]
-    counts = [sum(layer @ part for layer, part in zip(layers, sample.densities, strict=True)) for sample in samples]
-    return float(max(counts) - counts[0])
+    counts = _counts_beyond(axes, samples, (1 - WALL_LAYER) * axes[0].edges[-1])
+    return max(counts) - counts[0]
+
+
+def electrons_beyond(axes: tuple[Axis, ...], samples: list[Sample], distance: float) -> float:
+    """The most electrons that any sample has beyond a distance from the origin."""
+    return max(_counts_beyond(axes, samples, distance))
+
+
+def _counts_beyond(axes: tuple[Axis, ...], samples: list[Sample], distance: float) -> list[float]:
+    layers = [axis.weights * (np.abs(axis.nodes) > distance) for axis in axes]
+    return [float(sum(map(np.dot, layers, sample.densities))) for sample in samples]

@@ -19,7 +19,7 @@ CUT_OFF = 1e-3  # of a pulse's field, outside the run
 
 def forebodings(system: System, experiment: Experiment, design: Design, clock: Clock, advised_step: float) -> list[str]:
     laser, drive, warnings = experiment.laser, Drive.of(system, experiment), []
-    clear = design.extent - (experiment.absorber.width if experiment.absorber else 0.0)
+    clear = experiment.clear_reach(design.extent)
 
     wavenumber, spacing = sqrt(5) * drive.speed, _widest_spacing(design, clear)
     if laser.pulses and system.confinement <= 0 and wavenumber * spacing > PHASE_PER_NODE:

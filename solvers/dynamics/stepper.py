@@ -30,6 +30,16 @@ class History:
         return sum(self.sweeps) / max(len(self.sweeps), 1)
 
 
+@dataclass(frozen=True, eq=False)
+class PulseEnd:
+    """The state when the last pulse is over, or at the end of a run that cuts it short."""
+
+    step: int
+    space: Space
+    state: Array  # in the length gauge, with its own norm and phase
+    yields: Array  # the tallies of `Yields`
+
+
 @dataclass(eq=False)
 class Position:
     """All that the next window needs of the past."""
@@ -42,6 +52,8 @@ class Position:
     phase: float = 0.0  # that the state lacks
     changes: list[list[Array]] = field(default_factory=list)  # of the last steps, newest first; one array per stage
     tallies: dict[str, Array] = field(default_factory=dict)  # the recorder's
+    follows_ionisation: bool = False  # the tallies have what the ionisation probability needs, from the start on
+    pulse_end: PulseEnd | None = None
 
 
 class Reached(NamedTuple):

@@ -8,6 +8,7 @@ from math import sqrt
 DIPOLE, HARMONICS, PHOTOELECTRONS = 3.0, 10.0, 30.0
 ONE_ELECTRON_YIELD, YIELD = 20.0, 50.0
 LOOSEST = 0.3  # relative error
+FAINTEST_YIELD = 1e-8  # of a smaller probability, the aim is the same absolute error
 
 
 def aims_of(accuracy: float, electrons: int, largest_dipole: float) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""The ionisation potential, from the ground state of the ion."""
+"""The threshold of ionisation, from the ground state of the ion."""
 
 from dataclasses import replace
 from math import sqrt
@@ -7,33 +7,40 @@ from mpi4py import MPI
 
 from solvers.ground_state.settings import FlowSettings
 from solvers.ground_state.solution import solve_on_mesh
+from solvers.model.system import System
 from solvers.progress import Progress
+from solvers.resolution.design import Design
 from solvers.resolution.request import MeshRequest
 from solvers.schwarz.settings import SchwarzSettings
 from solvers.task import Task
 
 ACCURACY = 1e-5  # at best, of the ion's energy
+SHALLOWEST = 1e-9  # hartree, of a well that counts as one
 
 
-def ionisation_potential(task: Task, energy: float, extent: float, comm: MPI.Comm) -> float | None:
-    """Of a state with this energy, for the ion with the least spin. None if it is trapped or unbound. Collective."""
-    system, ion_energy = task.system, 0.0
-    if system.confinement > 0 or system.repulsion.spring or not (system.nuclei or system.potential):
+def ion_of(system: System) -> System:
+    """The system less one electron, with the least spin that this can leave."""
+    return replace(
+        system, electrons=system.electrons - 1, multiplicity=system.multiplicity and (system.multiplicity - 1 or 2)
+    )
+
+
+def ionisation_threshold(task: Task, design: Design, comm: MPI.Comm) -> float | None:
+    """The least energy with one electron far away. None if the electrons are trapped, or nothing binds. Collective."""
+    system = task.system
+    if not system.lets_electrons_leave or min(profile.potential.min() for profile in design.profiles) > -SHALLOWEST:
         return None
-    if system.electrons > 1:
-        multiplicity = system.multiplicity and (system.multiplicity - 1 or 2)
-        accuracy = max(task.mesh.accuracy, ACCURACY)
-        ion = Task(
-            replace(system, electrons=system.electrons - 1, multiplicity=multiplicity),
-            None,
-            MeshRequest(accuracy, extent, neglected=accuracy),
-            FlowSettings(0.01 * sqrt(accuracy)),
-            SchwarzSettings(),
-            estimate_error=False,
-        )
-        design, _ = ion.designs(ion.mesh, comm, lambda *_: None)  # it is smaller than the atom
-        found = solve_on_mesh(ion, design, comm, lambda _: None, Progress())
-        if found.flow.failure:
-            return None
-        ion_energy = found.energy
-    return max(ion_energy + system.threshold - energy, 0.0) or None
+    if system.electrons == 1:
+        return system.threshold
+    accuracy = max(task.mesh.accuracy, ACCURACY)
+    ion = Task(
+        ion_of(system),
+        None,
+        MeshRequest(accuracy, design.extent, neglected=accuracy),
+        FlowSettings(0.01 * sqrt(accuracy)),
+        SchwarzSettings(),
+        estimate_error=False,
+    )
+    ion_design, _ = ion.designs(ion.mesh, comm, lambda *_: None)  # it is smaller than the atom
+    found = solve_on_mesh(ion, ion_design, comm, lambda _: None, Progress())
+    return None if found.flow.failure else found.energy + system.threshold

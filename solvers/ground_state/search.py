@@ -11,8 +11,9 @@ from solvers.prepared import mismatch_warnings
 from solvers.progress import Progress
 from solvers.resolution.design import Design
 from solvers.resolution.element_size import SHRINKAGE
-from solvers.resolution.extent import WALL_SHARE, round_up
+from solvers.resolution.extent import WALL_SHARE
 from solvers.resolution.request import MeshRequest
+from solvers.resolution.sizes import round_up
 from solvers.task import SizeCheck, Task, room_check
 
 MOST_MESHES = 10

@@ -63,20 +63,34 @@ class GroundState(Prepared):
         return replace(self, state=state, energy=mean, spread=sqrt(np.abs(unit) ** 2 @ (energies - mean) ** 2))
 
 
-def solve_on_mesh(task: Task, design: Design, comm: MPI.Comm, check_room: RoomCheck, progress: Progress) -> GroundState:
-    """Its flows stay kept until the caller drops `FLOW_PARTS`. Collective."""
+def solve_on_mesh(
+    task: Task,
+    design: Design,
+    comm: MPI.Comm,
+    check_room: RoomCheck,
+    progress: Progress,
+    like: GroundState | None = None,
+) -> GroundState:
+    """It starts from the states of `like`, if given. Its flows stay kept until the caller drops `FLOW_PARTS`.
+
+    Collective.
+    """
     resumed: KeptFlow | None = progress.keeper.find("flow")
     space = resumed.space if resumed else space_of(design, comm)
     progress.note(describe_mesh(design, space))
     start, coarse_sweeps = (resumed.flow.state if resumed else None), 0
-    if task.schwarz.multilevel and not resumed:
+    excited: list[Array] = []
+    if like and not resumed:
+        start, *excited = transferred(like.spectrum.states, like.space, space)
+    elif task.schwarz.multilevel and not resumed:
         start, coarse_sweeps = _coarse_start(task, design, space, progress)
     del resumed
     problem = EigenProblem(
         space, task.system, task.schwarz, design.profiles, task.flow.time_step, task.flow.kind != "accelerated"
     )
     flow, warnings = _lowest(task, design, problem, _start(task, design, space) if start is None else start, progress)
-    spectrum = _spectrum(task, design, problem, flow, [flow.state], progress)
+    spectrum = _spectrum(task, design, problem, flow, [flow.state, *excited], progress)
+    del excited
     leak = gap = 0.0
     while not space.all_awake and not flow.failure:
         assert isinstance(problem.hamiltonian, Hamiltonian)

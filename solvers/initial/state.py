@@ -45,7 +45,7 @@ def prepare_initial_state(task: Task, comm: MPI.Comm, check_size: SizeCheck, pro
     moves = task.experiment is not None and not task.experiment.heat and request.element_size is None
     designs, obstacle = task.designs(request, comm, check_size), ""
     for attempt in range(1, MOST_MESHES + 1):
-        found = _on_mesh(task, *designs, comm, progress)
+        found = initial_state_on(task, *designs, comm, progress)
         if request.fixed_by or attempt == MOST_MESHES:
             break
         degree = found.design.request.degree or local_bases.DEGREE
@@ -75,7 +75,8 @@ def prepare_initial_state(task: Task, comm: MPI.Comm, check_size: SizeCheck, pro
     return replace(found, failures=tuple(missed * task.promised), warnings=tuple(warnings))
 
 
-def _on_mesh(task: Task, design: Design, finer: Design, comm: MPI.Comm, progress: Progress) -> InitialState:
+def initial_state_on(task: Task, design: Design, finer: Design, comm: MPI.Comm, progress: Progress) -> InitialState:
+    """The state on one mesh, with its error as the finer one shows it. Collective."""
     assert task.initial
     design, asleep = _where_it_lies(task, design, comm)
     space, record = space_of(design, comm), Record()

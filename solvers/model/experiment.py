@@ -24,3 +24,8 @@ class Experiment:
     radius: float | None = None  # beyond which an electron counts as free
     frames: int | None = None  # samples that keep the whole density and current
     photoelectrons: Photoelectrons | None = None
+    absorber_is_chosen: bool = False  # by the rules, for a case that has none
+
+    def clear_reach(self, extent: float, walls: float = 1.0) -> float:
+        """The distance at which the absorber begins; without one, the share `walls` of the extent."""
+        return extent - self.absorber.width if self.absorber else walls * extent

@@ -58,6 +58,11 @@ class System:
         return (self.potential and self.potential.threshold) or 0.0
 
     @property
+    def lets_electrons_leave(self) -> bool:
+        """Whether there is a potential, and an electron with enough energy can get away from it."""
+        return self.confinement <= 0 and not self.repulsion.spring and bool(self.nuclei or self.potential)
+
+    @property
     def has_bare_pairs(self) -> bool:
         return self.electrons > 1 and bool(self.repulsion.roughness.pole)
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from meshes.axis import Axis
 from solvers.dynamics.clock import Clock
 from solvers.errors import InputError
 from solvers.model.experiment import Experiment
@@ -16,13 +15,14 @@ from solvers.resolution.design import Design
 from solvers.resolution.drive import Drive
 
 MOST_MOMENTA = 3e7  # on the whole grid of them
+CLEAR_OF_WALLS = 0.8  # the share of the extent within which things are measured where there is no absorber
 
 
 def with_photoelectron_grid(system: System, experiment: Experiment, design: Design) -> Experiment:
     """Raises InputError if the mesh has no room for the surface."""
     if not (wanted := experiment.photoelectrons):
         return experiment
-    axes, limit = design.decomposition.axes, _clear_reach(experiment, design.decomposition.axes)
+    axes, limit = design.decomposition.axes, experiment.clear_reach(design.extent, CLEAR_OF_WALLS)
     surface, count = wanted.surface or limit, system.electrons * system.dimension
     try:
         if surface > limit * (1 + 1e-9):
@@ -32,9 +32,8 @@ def with_photoelectron_grid(system: System, experiment: Experiment, design: Desi
             raise ValueError("should enclose every nucleus")
     except ValueError as error:
         raise InputError("observables.surface", f"at {surface:g} bohr {error}") from None
-    energy = wanted.highest_energy or float(
-        f"{1.2 * max(Drive.of(system, experiment).gain(p) for p in design.profiles):.2g}"
-    )
+    drive = Drive.of(system, experiment)
+    energy = wanted.highest_energy or float(f"{max(map(drive.spectrum_end, design.profiles)):.2g}")
     energy = energy or 1.0
     points = wanted.points or default_points(energy, experiment.duration, count)
     if points**count > MOST_MOMENTA:
@@ -45,15 +44,14 @@ def with_photoelectron_grid(system: System, experiment: Experiment, design: Desi
 def with_choices(system: System, experiment: Experiment, start: Prepared, clock: Clock) -> Experiment:
     """One electron is free once it has crossed the surface. Of two, the second must count before one is lost."""
     experiment, axes = with_photoelectron_grid(system, experiment, start.design), start.design.decomposition.axes
-    radius, frames, limit = experiment.radius, experiment.frames, _clear_reach(experiment, axes)
+    radius, frames, limit = (
+        experiment.radius,
+        experiment.frames,
+        experiment.clear_reach(start.design.extent, CLEAR_OF_WALLS),
+    )
     if radius is None and system.electrons == 1 and (experiment.absorber or experiment.photoelectrons):
         radius = experiment.photoelectrons.surface if experiment.photoelectrons else limit
     radius = radius or default_radius(axes, start.densities, Drive.of(system, experiment).quiver, limit)
     if frames is None:
         frames = default_frames(system, [axis.size for axis in axes], clock.samples)
     return replace(experiment, radius=radius, frames=min(frames, clock.samples + 1))
-
-
-def _clear_reach(experiment: Experiment, axes: tuple[Axis, ...]) -> float:
-    extent = float(axes[0].edges[-1])
-    return extent - experiment.absorber.width if experiment.absorber else 0.8 * extent

@@ -1,4 +1,4 @@
-"""Ionisation yields. An electron is free once a coordinate of it lies beyond a radius."""
+"""The yields by a radius, for which an electron counts as free once a coordinate of it lies beyond."""
 
 from collections.abc import Sequence
 
@@ -14,14 +14,16 @@ TAIL = 1e-7  # of the starting state, beyond half the default radius
 class Yields:
     """The probabilities of no, one, and two or more free electrons. What the absorber takes counts as it was then."""
 
-    def __init__(self) -> None:
+    def __init__(self, noise: float) -> None:
+        """`noise` is the most by which the solver's own error changes the norm in a step."""
+        self._noise = noise
         self.tallies = np.zeros((3, 3))  # rows: absorbed, present, and the rates of absorption
 
     def advance(self, present: Array, rates: Array, time_step: float) -> None:
         """The rates share out the norm that the step really lost, where that is more than the solver's error."""
         absorbed, before, rates_before = self.tallies
         expected, lost = time_step * (rates_before + rates) / 2, before.sum() - present.sum()
-        taken = expected * (lost / expected.sum() if 0.5 * lost < expected.sum() < 2 * lost else 1.0)
+        taken = expected * (lost / expected.sum() if lost > self._noise and 0.5 < expected.sum() / lost < 2 else 1.0)
         self.tallies = np.array([absorbed + taken, present, rates])
 
     @property

@@ -1,11 +1,13 @@
 """Photoelectron spectra by surface flux: for one electron, and for two on a line. The momenta are shared among ranks.
 
 Beyond the surface the potential counts as constant. The momenta there are then carried to infinity by their energy.
+The flux that comes after the pulse is added by `solvers.ionisation`.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, pi, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -13,13 +15,14 @@ from mpi4py import MPI
 from meshes.axis import Axis
 from meshes.tensors import Array, outer_sum
 from solvers.distributed.space import Space
-from solvers.model.experiment import Experiment, Photoelectrons
+from solvers.model.experiment import Photoelectrons
 from solvers.model.system import System
-from solvers.model.tables import PotentialTables
+from solvers.observables.ion import Ion
 from solvers.observables.spectra import Spectrum
 from solvers.observables.surface import Crossing, VolkovWaves, gathered
 
-MOST_POINTS = 8000, 400, 96  # by default, per axis of momentum, for one, two and three axes
+# By default, per axis of momentum, for one, two and three axes.
+FEWEST_POINTS, MOST_POINTS = (400, 200, 64), (8000, 400, 96)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +34,17 @@ class Step:
     potentials: Array  # rows: A at its start, middle and end, and after any kick there
 
 
+class Passage(NamedTuple):
+    """How the amplitudes of all momenta on a line grow now: at the rate `rows` times the state on `nodes`."""
+
+    energies: Array
+    rows: Array
+    nodes: Array
+
+
 def default_points(highest_energy: float, duration: float, axes: int) -> int:
     """Twice as many as the duration resolves at the highest energy, as far as that is affordable."""
-    return min(2 * max(ceil(2 * highest_energy * duration / pi), 32), MOST_POINTS[axes - 1])
+    return min(max(2 * ceil(2 * highest_energy * duration / pi), FEWEST_POINTS[axes - 1]), MOST_POINTS[axes - 1])
 
 
 def momentum_grid(settings: Photoelectrons) -> Array:
@@ -43,19 +54,13 @@ def momentum_grid(settings: Photoelectrons) -> Array:
 
 
 class OneElectron:
-    """`observe` and `spectrum` are collective."""
+    """`final` is the vector potential after the pulse. All methods are collective."""
 
     def __init__(
-        self,
-        system: System,
-        axes: Sequence[Axis],
-        experiment: Experiment,
-        final: Array,
-        time_step: float,
-        comm: MPI.Comm,
+        self, system: System, axes: Sequence[Axis], settings: Photoelectrons, final: Array, comm: MPI.Comm
     ) -> None:
-        settings = experiment.photoelectrons
-        assert settings and settings.surface
+        assert settings.surface
+        self.final = final
         self._comm, self._momenta = comm, momentum_grid(settings)
         self._crossings = [Crossing.at(axis, settings.surface) for axis in axes]
         grids = [_own(comm, self._momenta), *[self._momenta] * (len(axes) - 1)]
@@ -75,6 +80,17 @@ class OneElectron:
                 if direction != normal:
                     faces = _along(waves.bras(insides[direction]), faces, direction)
             self._amplitudes += _along(step.weight * self._waves[normal].flux_rows(crossing), faces, normal)
+
+    def passage(self) -> Passage:
+        """On a line."""
+        (waves,), (crossing,) = self._waves, self._crossings
+        return Passage(
+            **_joined(self._comm, energies=waves.energies, rows=waves.flux_rows(crossing)), nodes=crossing.nodes
+        )
+
+    def add(self, amplitudes: Array) -> None:
+        """Adds to the amplitudes of all momenta."""
+        self._amplitudes += _own(self._comm, amplitudes)
 
     def tallies(self) -> dict[str, Array]:
         actions = {f"actions_{k}": waves.actions for k, waves in enumerate(self._waves)}
@@ -102,26 +118,18 @@ class TwoElectrons:
     """Each momentum of the first electron leaves an ion behind, which the flux feeds and the field goes on driving.
 
     Its bound states at the end are the channels, and its own flux through the surface is the double ionisation.
-    `observe` and `spectrum` are collective.
+    `final` is the vector potential after the pulse. All methods are collective.
     """
 
-    def __init__(
-        self,
-        system: System,
-        axes: Sequence[Axis],
-        experiment: Experiment,
-        final: Array,
-        time_step: float,
-        comm: MPI.Comm,
-    ) -> None:
-        (axis,), settings = axes, experiment.photoelectrons
-        assert settings and settings.surface
-        self._comm, self._axis, self._momenta = comm, axis, momentum_grid(settings)
-        self._crossing, own = Crossing.at(axis, settings.surface), _own(comm, self._momenta)
+    def __init__(self, system: System, ion: Ion, settings: Photoelectrons, final: Array, comm: MPI.Comm) -> None:
+        assert settings.surface
+        axis, time_step = ion.axis, ion.time_step
+        self.final, self._comm, self._ion, self.momenta = final, comm, ion, momentum_grid(settings)
+        self._crossing, own = Crossing.at(axis, settings.surface), _own(comm, self.momenta)
         alone = surface_level(system, [self._crossing])
         level = alone + float(np.mean(system.repulsion.pair(self._crossing.ends**2)))  # the other is near the centre
         (first, own_factors), (second, factors) = (
-            _at_surface(momenta, x - system.threshold) for momenta, x in ((own, level), (self._momenta, alone))
+            _at_surface(momenta, x - system.threshold) for momenta, x in ((own, level), (self.momenta, alone))
         )
         self._first, self._second = (
             VolkovWaves(axis, first, final[0], level),
@@ -129,14 +137,12 @@ class TwoElectrons:
         )
         self._factors = own_factors[:, None], factors
         self._ions = np.zeros((len(own), axis.size), complex)
-        self._pairs = np.zeros((len(own), len(self._momenta)), complex)
+        self._pairs = np.zeros((len(own), len(self.momenta)), complex)
         self._sign = 1 if system.multiplicity == 1 else -1
 
-        whole = slice(0, axis.size)
-        matrix = axis.kinetic(whole, whole) + np.diag(PotentialTables(system, axes).one_body((whole,)))
-        levels, states = np.linalg.eigh(matrix)
-        self._levels, self._channels = levels[: settings.channels], states[:, : settings.channels]
-        self._evolution = states * np.exp(-1j * time_step * levels) @ states.T
+        levels, states = ion.levels, ion.states
+        self.levels, self.channels = levels[: settings.channels], comm.bcast(states[:, : settings.channels])
+        self._completed: Array | None = None  # the distribution in each channel
         # The steps cannot follow fast modes, but those follow the source at once.
         angles = time_step * (levels - system.threshold)
         slow = np.sin(np.clip(1.5 * pi - angles, 0, pi) / 2) ** 2
@@ -145,14 +151,13 @@ class TwoElectrons:
         self._fast_part = (
             states[self._crossing.inside] * (time_step * (1 - slow) / (1j * np.maximum(angles, 1))) @ rim.T
         )
-        self._losses = experiment.absorber.rate(axis.nodes, axis.edges[-1]) if experiment.absorber else 0.0
 
     def observe(self, space: Space, state: Array, step: Step) -> None:
         crossing, potentials = self._crossing, step.potentials[:, 0]
         self._first.advance(potentials, step.duration)
         self._second.advance(potentials, step.duration)
         if step.duration:
-            self._drive_ions(potentials, step.duration)
+            self._ions = self._ion.driven(self._ions, potentials)
         faces = np.vstack([gathered(space, state, (nodes, crossing.inside)) for nodes in crossing.elements])
         rows = self._first.flux_rows(crossing)
         half = rows @ (step.weight / 2 * faces @ self._slow_part)
@@ -160,6 +165,24 @@ class TwoElectrons:
         edges = np.hstack([self._ions[:, nodes] for nodes in crossing.elements]) + rows @ (faces @ self._fast_part)
         self._pairs += edges @ (step.weight * self._second.flux_rows(crossing).T)
         self._ions += half
+
+    def passage(self) -> Passage:
+        """That of the first electron."""
+        waves, crossing = self._first, self._crossing
+        return Passage(
+            **_joined(self._comm, energies=waves.energies, rows=waves.flux_rows(crossing)), nodes=crossing.nodes
+        )
+
+    def second_passage(self) -> Passage:
+        return Passage(self._second.energies, self._second.flux_rows(self._crossing), self._crossing.nodes)
+
+    def complete_channels(self, amplitudes: Array, lines: Array) -> None:
+        """Fixes the channels, given their amplitudes still to come and the distributions of their narrow lines."""
+        self._completed = self._distributions(_own(self._comm, amplitudes)) + lines
+
+    def complete_pairs(self, rows: Array) -> None:
+        """The rows take an ion to the amplitudes that its electron has still to give."""
+        self._pairs += self._ions @ rows.T
 
     def tallies(self) -> dict[str, Array]:
         shared = _joined(self._comm, actions_0=self._first.actions, ions=self._ions, pairs=self._pairs)
@@ -171,30 +194,24 @@ class TwoElectrons:
         self._second.actions[...] = tallies["actions_1"]
 
     def spectrum(self) -> Spectrum:
-        singles, pairs = (
-            np.concatenate(self._comm.allgather(self._factors[0] * amplitudes))
-            for amplitudes in (self._ions @ self._channels, self._pairs * self._factors[1])
-        )
-        chances = 2 * np.abs(singles) ** 2  # either electron
-        parts = [by_energy(self._momenta, channel) for channel in chances.T]
+        pairs = np.concatenate(self._comm.allgather(self._factors[0] * self._pairs * self._factors[1]))
+        chances = self._distributions(0.0) if self._completed is None else self._completed
+        parts = [by_energy(self.momenta, channel) for channel in chances.T]
         columns = {"energy": (parts[0][0], "hartree"), "probability": (sum(part for _, part in parts), "1/hartree")}
         return Spectrum(
             columns | {f"channel_{number}": (part, "1/hartree") for number, (_, part) in enumerate(parts)},  # type: ignore
             {
-                "momentum": (self._momenta, "hbar/bohr"),
-                "ion_energies": (self._levels, "hartree"),
+                "momentum": (self.momenta, "hbar/bohr"),
+                "ion_energies": (self.levels, "hartree"),
                 "channel_distributions": (chances.T, "bohr/hbar"),
                 "joint_distribution": (np.abs(pairs + self._sign * pairs.T) ** 2, "(bohr/hbar)^2"),
             },
         )
 
-    def _drive_ions(self, potentials: Array, time_step: float) -> None:
-        """Strang's splitting of the exact field-free step from the field and the absorber."""
-        before, after = (
-            np.exp(1j * change * self._axis.nodes - time_step / 2 * self._losses)
-            for change in (potentials[1] - potentials[0], potentials[3] - potentials[1])
-        )
-        self._ions = (self._ions * before) @ self._evolution * after
+    def _distributions(self, further: Array | float) -> Array:
+        """Of either electron's momentum, in each channel."""
+        amplitudes = self._factors[0] * (self._ions @ self.channels + further)
+        return 2 * np.abs(np.concatenate(self._comm.allgather(amplitudes))) ** 2
 
 
 def surface_level(system: System, crossings: Sequence[Crossing]) -> float:

@@ -14,16 +14,18 @@ from solvers.distributed.space import Space
 from solvers.dynamics.clock import Clock
 from solvers.dynamics.driving import Driving
 from solvers.errors import InputError
-from solvers.model.experiment import Experiment
 from solvers.model.system import System
 from solvers.model.tables import PotentialTables
 from solvers.observables.densities import densities_and_dipole, one_electron
+from solvers.observables.ion import AbandonedIons, Ion
 from solvers.observables.ionisation import YIELDS, Yields
 from solvers.observables.means import Means
 from solvers.observables.motion import Motion, motion_of
 from solvers.observables.photoelectrons import OneElectron, Step, TwoElectrons
 from solvers.observables.spectra import Spectrum, absorption_spectrum, harmonic_spectrum
+from solvers.task import Task
 
+NORM_NOISE = 10.0  # of the norm in one step, in units of schwarz.tolerance
 FRAME_VALUES = 1e7  # of all whole densities and currents together, by default
 Columns = dict[str, tuple[float, str]]  # each value with its unit
 
@@ -42,6 +44,11 @@ class Sample:
     currents: list[Array]
     frame: list[Array]  # the whole density, then each component of the current
 
+    @property
+    def beyond_radius(self) -> float:
+        """The probability that any electron has passed the radius; zero in a basis that does not count them."""
+        return sum(self.columns[name][0] for name in YIELDS[1:] if name in self.columns)
+
 
 def default_frames(system: System, sizes: Sequence[int], samples: int) -> int:
     """On a line the densities of the samples are already whole."""
@@ -52,14 +59,19 @@ class Recorder:
     """Its states are in the length gauge. All methods are collective."""
 
     def __init__(
-        self, system: System, experiment: Experiment, clock: Clock, driving: Driving, space: Space, known: list[Array]
+        self, task: Task, clock: Clock, driving: Driving, space: Space, known: list[Array], closing: int | None
     ) -> None:
-        """The populations of the `known` states are recorded."""
+        """The populations of the `known` states are recorded.
+
+        The electrons that leave are followed up to the step `closing`, from which others work out what they do next.
+        """
+        system, experiment = task.system, task.experiment
+        assert experiment
         self._system, self._experiment, self._clock, self._driving = system, experiment, clock, driving
-        self._space, self._known = space, known
+        self._space, self._known, self._closing = space, known, clock.steps if closing is None else closing
         self._full = not space.modal and not experiment.heat
         self._framed = set(np.linspace(clock.samples, 0, experiment.frames or 0).round().astype(int).tolist())
-        self._yields = Yields()
+        self.yields = Yields(NORM_NOISE * task.schwarz.tolerance)
         if self._full:
             self._means = Means(
                 space,
@@ -70,27 +82,36 @@ class Recorder:
         self._absorbed = self._absorbing = 0.0
         self._series = np.zeros((clock.steps + 1 if self._full else 0, 2, system.dimension))  # dipole and force
         self._steps_done = 0
-        self._flux, self._final = (
-            None,
-            driving.potentials(clock.steps)[-1] if experiment.photoelectrons else np.zeros(0),
-        )
-        if experiment.photoelectrons:
-            kind = OneElectron if system.electrons == 1 else TwoElectrons
-            self._flux = kind(system, space.decomposition.axes, experiment, self._final, clock.time_step, space.comm)
+        self._final = driving.potentials(clock.steps)[-1] if experiment.photoelectrons else np.zeros(0)
+        axes = space.decomposition.axes
+        self.ion: Ion | None = None
+        self.abandoned: AbandonedIons | None = None
+        if (system.electrons, system.dimension) == (2, 1) and (experiment.photoelectrons or closing is not None):
+            self.ion = Ion(system, axes[0], experiment.absorber, clock.time_step)
+            if experiment.absorber and closing is not None:
+                self.abandoned = AbandonedIons(self.ion, system)
+        self.flux = self._new_flux()
 
-    @property
-    def needs_phases(self) -> bool:
-        """At every step, and not just at the samples."""
-        return self._flux is not None
+    def copy_of_flux(self) -> OneElectron | TwoElectrons | None:
+        if (copy := self._new_flux()) and self.flux:
+            copy.restore(self.flux.tallies())
+        return copy
+
+    def needs_phases(self, number: int) -> bool:
+        """Whether `step` reads more than the moduli after so many steps."""
+        return number <= self._closing and bool(self.flux or (self.abandoned and self.abandoned.feeds(number)))
 
     def tallies(self) -> dict[str, Array]:
         """What it has summed so far, alike on all ranks."""
-        return {
+        tallies = {
             "series": self._series[: self._steps_done + 1],
             "absorber": np.array([self._absorbed, self._absorbing]),
-            "yields": self._yields.tallies,
+            "yields": self.yields.tallies,
             "final_potential": self._final,
-        } | (self._flux.tallies() if self._flux else {})
+        }
+        for part in filter(None, (self.flux, self.abandoned)):
+            tallies |= part.tallies()
+        return tallies
 
     def restore(self, tallies: dict[str, Array]) -> None:
         if not np.allclose(tallies["final_potential"], self._final, rtol=0, atol=1e-6):
@@ -100,40 +121,41 @@ class Recorder:
             )
         self._series[: len(tallies["series"])], self._steps_done = tallies["series"], max(len(tallies["series"]) - 1, 0)
         self._absorbed, self._absorbing = tallies["absorber"].tolist()
-        self._yields.tallies = tallies["yields"]
-        if self._flux:
-            self._flux.restore(tallies)
+        self.yields.tallies = tallies["yields"]
+        for part in filter(None, (self.flux, self.abandoned)):
+            part.restore(tallies)
 
-    def settle(self, space: Space, hamiltonian: Operator) -> None:
-        """To be called first, and whenever boxes have woken."""
-        if space is not self._space:
-            self._known = moved(self._known, self._space, space)
-        self._space, self._hamiltonian = space, hamiltonian
-
-    def step(self, number: int, state: Array) -> None:
+    def step(self, number: int, space: Space, state: Array) -> None:
         """After each step, and with number 0 at the start."""
-        clock, space, absorber = self._clock, self._space, self._experiment.absorber
+        clock, absorber = self._clock, self._experiment.absorber
         duration = clock.time_step * (number > 0)
         with profiling.timed(profiling.OBSERVABLES):
             if space.modal and absorber:
                 rate = absorber.loss_rate(space.quadrature, space.densities(state, space.quadrature))
                 self._absorbed, self._absorbing = self._absorbed + duration * (self._absorbing + rate) / 2, rate
+                self.yields.tallies = np.diag([self._absorbed, 0, 0])
             if self._full:
                 dipole, force, present, losses = self._means.of(space, state)
                 pull = (
                     self._driving.field(number).reshape(-1, len(force)).mean(0) * self._system.electrons * present.sum()
                 )
                 self._series[number] = dipole, force - pull
-                self._yields.advance(present, losses, duration)
+                self.yields.advance(present, losses, duration)
                 self._steps_done = number
-            if self._flux:
-                weight = clock.time_step * (1 if number else 0.5)  # the run may be continued, so no step is the last
-                self._flux.observe(space, state, Step(duration, weight, self._driving.potentials(number)))
+            if number <= self._closing and (self.flux or self.abandoned):
+                potentials = self._driving.potentials(number)
+                if self.flux:
+                    weight = clock.time_step * (1 if number else 0.5)  # more is to come, so no step is the last
+                    self.flux.observe(space, state, Step(duration, weight, potentials))
+                if self.abandoned:
+                    self.abandoned.observe(number, space, state, potentials)
 
-    def sample(self, number: int, state: Array, start_norm: float) -> Sample:
+    def sample(self, number: int, space: Space, hamiltonian: Operator, state: Array, start_norm: float) -> Sample:
         """After `step`, for the same step."""
+        if space is not self._space:  # boxes have woken
+            self._known, self._space = moved(self._known, self._space, space), space
         with profiling.timed(profiling.OBSERVABLES):
-            space, hamiltonian, strength = self._space, self._hamiltonian, self._driving.field(number).tolist()
+            strength = self._driving.field(number).tolist()
             densities, dipole = densities_and_dipole(space, state)
             image, norm = hamiltonian.apply(state), space.integral(state)
             energy, mismatch = space.expectation(state, image), hamiltonian.mismatch(state / start_norm)
@@ -156,7 +178,7 @@ class Recorder:
         """Those that the experiment allows, as far as it got."""
         laser, time_step = self._experiment.laser, self._clock.time_step
         dipoles, forces = self._series[: self._steps_done + 1].swapaxes(0, 1)
-        spectra = {"photoelectrons": self._flux.spectrum()} if self._flux else {}
+        spectra = {"photoelectrons": self.flux.spectrum()} if self.flux else {}
         if laser.fundamental and len(forces) > 2:
             spectra["harmonics"] = harmonic_spectrum(forces, time_step, laser.fundamental)
         if len(laser.kicks) == 1 and any(laser.kicks[0].impulse[: self._system.dimension]):
@@ -164,6 +186,13 @@ class Recorder:
             if 0 <= first < len(dipoles) - 2:
                 spectra["absorption"] = absorption_spectrum(dipoles[first:], time_step, laser.kicks[0])
         return spectra
+
+    def _new_flux(self) -> OneElectron | TwoElectrons | None:
+        if not (wanted := self._experiment.photoelectrons):
+            return None
+        if self.ion:
+            return TwoElectrons(self._system, self.ion, wanted, self._final, self._space.comm)
+        return OneElectron(self._system, self._space.decomposition.axes, wanted, self._final, self._space.comm)
 
     def _further(self, number: int, motion: Motion) -> Columns:
         vectors = {
@@ -176,4 +205,4 @@ class Recorder:
             for name, (vector, unit) in vectors.items()
             for direction, part in zip("xyz", vector, strict=False)
         }
-        return columns | {name: (chance, "1") for name, chance in zip(YIELDS, self._yields.probabilities, strict=True)}
+        return columns | {name: (chance, "1") for name, chance in zip(YIELDS, self.yields.probabilities, strict=True)}

@@ -18,6 +18,12 @@ class Spectrum:
     columns: dict[str, tuple[Array, str]]
     arrays: dict[str, tuple[Array, str]] = field(default_factory=dict)
 
+    @property
+    def area(self) -> float:
+        """Of a photoelectron spectrum, by the trapezoidal rule."""
+        energies, values = self.columns["energy"][0], self.columns["probability"][0]
+        return float(np.diff(energies) @ (values[1:] + values[:-1]) / 2)
+
 
 def harmonic_spectrum(forces: Array, time_step: float, fundamental: float) -> Spectrum:
     """The squared modulus of the force's Fourier transform, under Blackman's window over the run."""

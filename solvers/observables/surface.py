@@ -39,6 +39,11 @@ class Crossing:
         return cls(axis, slice(left + 1, right), elements, (commutators[0], commutators[1]))
 
     @property
+    def nodes(self) -> Array:
+        """The indices of the nodes of both elements."""
+        return np.r_[self.elements]
+
+    @property
     def ends(self) -> Array:
         return self.axis.nodes[[self.inside.start - 1, self.inside.stop]]
 
@@ -57,6 +62,11 @@ class VolkovWaves:
             time_step / 12 * (self._drifts[:, None] + potentials[:3]) ** 2 @ [1, 4, 1] + time_step * self._level
         )
         self._potential = potentials[3]
+
+    @property
+    def energies(self) -> Array:
+        """Of the waves now, with the potential."""
+        return (self._drifts + self._potential) ** 2 / 2 + self._level
 
     def bras(self, nodes: slice) -> Array:
         """One row per momentum, to multiply Lobatto coefficients."""

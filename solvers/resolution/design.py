@@ -52,7 +52,7 @@ class Design:
 
 
 def design_mesh(system: System, experiment: Experiment | None, request: MeshRequest) -> Design:
-    extent = request.extent or default_extent(system, experiment, request.accuracy, request.states)
+    extent = request.extent or default_extent(system, experiment, request)
     system = system.within(extent)
     profiles = mean_field(system, extent, request.states)
     if request.galerkin:
@@ -84,7 +84,7 @@ def finer_design(system: System, design: Design) -> Design:
     """A clearly better basis on the same boxes. Given widths and barriers may be the fault, so they are dropped."""
     bases = design.request.bases
     if not bases:
-        return _with_degree(design, design.decomposition.axes[0].degree + EXTRA_DEGREES)
+        return with_degree(design, design.decomposition.axes[0].degree + EXTRA_DEGREES)
     if bases.galerkin and bases.counts:  # the lowest functions of a single cell are even and odd in turn
         extra = 1 if design.decomposition.coordinate_count > 4 and len(bases.counts) > 1 else 2
         better = replace(bases, counts=tuple(count + max(extra, count // 6) for count in bases.counts))
@@ -99,14 +99,15 @@ def coarser_design(system: System, design: Design) -> Design:
     """A cheaper basis on the same boxes."""
     bases = design.request.bases
     if not bases or not bases.counts:
-        return _with_degree(design, max(ceil(COARSE_SHARE * design.decomposition.axes[0].degree), 2))
+        return with_degree(design, max(ceil(COARSE_SHARE * design.decomposition.axes[0].degree), 2))
     counts = tuple(min(max(ceil(COARSE_SHARE * count), system.electrons + 1), count) for count in bases.counts)
     return _modal_design(
         system, design.profiles, replace(design.request, bases=replace(bases, counts=counts, widths=None))
     )
 
 
-def _with_degree(design: Design, degree: int) -> Design:
+def with_degree(design: Design, degree: int) -> Design:
+    """The same elements and cells, with polynomials of another degree."""
     return replace(design, decomposition=design.decomposition.with_degree(degree))
 
 

@@ -1,0 +1,102 @@
+"""The propagation within a run: what is announced before it, and how its results are judged."""
+
+from dataclasses import replace
+
+from app.console import Console
+from app.outcome import Outcome
+from app.report import pulse_lines
+from solvers.backend import profiling
+from solvers.dynamics.conduct import Course, conduct
+from solvers.dynamics.diagnosis import diagnose, wall_watch
+from solvers.dynamics.foresight import forebodings
+from solvers.errors import ConvergenceError, InputError
+from solvers.estimates.errors import estimate_errors
+from solvers.estimates.findings import COMPARED
+from solvers.estimates.verdicts import judge
+from solvers.ground_state.ion import ionisation_threshold
+from solvers.model.strong_field import StrongField
+from solvers.prepared import Prepared
+from solvers.task import SizeCheck, Task, room_check
+
+
+def propagate(
+    outcome: Outcome, task: Task, start: Prepared, advised_step: float, check_fit: SizeCheck, console: Console
+) -> None:
+    """Enters its results into the outcome, as far as it gets. Collective."""
+    assert outcome.clock and outcome.case.propagation and task.experiment
+    with profiling.stage("Propagation"):
+        threshold = _threshold(outcome, task, console)
+        _announce(outcome, task, advised_step, console)
+        check_room = room_check(start.design, start.design, check_fit, start.space.comm)
+        course = conduct(task, start, outcome.clock, threshold, check_room, console, wall_watch(task, start, console))
+    outcome.history, outcome.ionisation = course.history, course.ionisation
+    outcome.cut_short = task.experiment.laser.end > outcome.clock.duration * (1 + 1e-9)
+    if course.stop:
+        raise course.stop
+    failures, warnings = diagnose(task, start, course)
+    outcome.failures += failures
+    outcome.warnings += warnings
+    if course.obstacle:
+        lacking = " or the complete photoelectron spectrum" * bool(task.experiment.photoelectrons)
+        outcome.warnings.append(f"this run cannot give summary.ionisation{lacking}: {course.obstacle}")
+    if outcome.case.propagation.estimate_error and not course.history.failure:
+        with profiling.stage("Companions"):
+            _estimate(
+                outcome, task, start, threshold, course, outcome.clock.time_step > advised_step, check_fit, console
+            )
+
+
+def _threshold(outcome: Outcome, task: Task, console: Console) -> float | None:
+    """The energy from which the system is ionised, if anything may ionise it. Sets the ionisation potential."""
+    assert task.experiment
+    laser, start = task.experiment.laser, outcome.start
+    if task.experiment.heat or not (laser.pulses or laser.kicks or task.initial):
+        return None
+    if (threshold := console.keeper.find("threshold")) is None:
+        threshold = ionisation_threshold(task, start.design, start.space.comm)
+    if threshold is None or (outcome.ground and threshold <= start.energy):
+        return None
+    console.keeper.keep("threshold", threshold)
+    outcome.ionisation_potential = threshold - start.energy if outcome.ground else None
+    return threshold
+
+
+def _announce(outcome: Outcome, task: Task, advised_step: float, console: Console) -> None:
+    """Prints the pulses' parameters, and what may spoil the propagation."""
+    experiment, system = task.experiment, task.system
+    assert experiment and outcome.clock
+    waves = [pulse for pulse in experiment.laser.pulses if pulse.frequency]
+    outcome.pulses = [StrongField.of(pulse, system.dimension, outcome.ionisation_potential) for pulse in waves]
+    for line in pulse_lines(outcome):
+        console.note(line)
+    for warning in forebodings(system, experiment, outcome.start.design, outcome.clock, advised_step):
+        outcome.warnings.append(warning)
+        console.warn(warning)
+
+
+def _estimate(
+    outcome: Outcome,
+    task: Task,
+    start: Prepared,
+    threshold: float | None,
+    course: Course,
+    long_step: bool,
+    check_fit: SizeCheck,
+    console: Console,
+) -> None:
+    assert outcome.clock
+    cutoff = max((pulse.cutoff or 0.0 for pulse in outcome.pulses), default=0.0)
+    plateau = (outcome.ionisation_potential, cutoff) if outcome.ionisation_potential and cutoff else None
+    try:
+        errors = estimate_errors(task, start, outcome.clock, threshold, course, plateau, check_fit, console)
+    except (ConvergenceError, InputError) as error:
+        console.end()
+        outcome.warnings.append(f"the errors could not be estimated (propagation.estimate_error): {error}")
+        return
+    outcome.errors, spectra = errors, course.history.spectra
+    for name, band in errors.bands.items():
+        unit = spectra[name].columns[COMPARED[name]][1]
+        spectra[name] = replace(spectra[name], arrays=spectra[name].arrays | {"error": (band, unit)})
+    failures, warnings = judge(task, errors, long_step, not course.history.space.all_awake)
+    outcome.failures += failures
+    outcome.warnings += warnings

@@ -1,0 +1,137 @@
+"""A whole experiment: the propagation, and then what becomes of the electrons after the pulse."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+
+from solvers.backend import profiling
+from solvers.distributed.sleep import RoomCheck
+from solvers.dynamics.clock import Clock
+from solvers.dynamics.propagation import Propagator
+from solvers.dynamics.stepper import History, PulseEnd
+from solvers.errors import ConvergenceError, InputError
+from solvers.ground_state.ion import ion_of, ionisation_threshold
+from solvers.ground_state.search import find_ground_state
+from solvers.ground_state.settings import FlowSettings
+from solvers.ground_state.solution import GroundState
+from solvers.ionisation.analysis import Aftermath, Ionisation
+from solvers.keeper import Stop
+from solvers.observables.recorder import Sample
+from solvers.observables.spectra import Spectrum
+from solvers.prepared import Prepared
+from solvers.progress import Aside, Progress
+from solvers.resolution.request import MeshRequest
+from solvers.task import Task
+
+ION_ACCURACY = 1e-5  # at best, of the run that shows how the pulse ionises the ion
+RELEVANT = 0.05  # of the double ionisation, that the absorbed probability must reach for that run to be made
+SEQUENTIAL_ERROR = 0.3  # relative, of taking every ion to be in its ground state
+
+
+@dataclass(eq=False)
+class Course:
+    """What an experiment gave."""
+
+    history: History
+    ionisation: Ionisation | None = None
+    obstacle: str = ""  # why a system that ionises has no such probability
+    stop: Stop | None = None  # what ended it early
+
+
+def conduct(
+    task: Task,
+    start: Prepared,
+    clock: Clock,
+    threshold: float | None,
+    check_room: RoomCheck,
+    progress: Progress,
+    watch: Callable[[list[Sample]], None] = lambda _: None,
+) -> Course:
+    """`threshold` is the energy from which the system is ionised, or None if it cannot be. Collective."""
+    keeper, resumed = progress.keeper, progress.keeper.find("position")
+    known = start.spectrum.states if isinstance(start, GroundState) else []
+    propagator = Propagator(task, start, clock, check_room, known, threshold is not None, resumed)
+    progress.begin("propagation", clock.steps)
+    course = Course(propagator.run(progress, watch), stop=propagator.stop)
+    propagator.destroy()
+    progress.end()
+    if course.stop or course.history.failure or threshold is None:
+        return course
+    if not (end := propagator.pulse_end):
+        course.obstacle = "the run began with an earlier release, whose checkpoints lack what they need"
+        return course
+
+    if (keeper.find("aftermath") or {}).get("step") != end.step:  # a longer run may have moved the pulse's end
+        keeper.drop("aftermath")
+    aside = Aside(progress, "aftermath")
+    aside.keeper.keep("step", end.step)
+    try:
+        if not aside.keeper.find("ionisation"):
+            with profiling.timed(profiling.IONISATION):
+                aftermath = Aftermath(task, start, clock, threshold, end, propagator.recorder)
+                aside.keeper.keep("ionisation", aftermath.ionisation(check_room, aside))
+            aside.keeper.keep("photoelectrons", aftermath.flux and vars(aftermath.flux.spectrum()))
+        ionisation = aside.keeper.find("ionisation")
+        if task.system.electrons > 1 and not propagator.recorder.ion:
+            ionisation = _with_sequential(task, start, clock, course.history, end, ionisation, aside)
+    except (ConvergenceError, InputError) as error:  # the latter if waking boxes do not fit
+        course.obstacle = f"after the pulse, {error}"
+        return course
+    except Stop as stop:
+        course.stop = stop
+        return course
+    course.ionisation = ionisation
+    if spectrum := aside.keeper.find("photoelectrons"):
+        course.history.spectra["photoelectrons"] = Spectrum(**spectrum)
+    return course
+
+
+def _with_sequential(
+    task: Task, start: Prepared, clock: Clock, history: History, end: PulseEnd, found: Ionisation, progress: Progress
+) -> Ionisation:
+    """Adds the ions that the pulse ionises after the absorber has taken their first electron.
+
+    Each is taken to be in its ground state then, so one run of the ion tells its chance.
+    """
+    assert task.experiment
+    absorbed = float(end.yields[0, :2].sum())
+    if absorbed <= RELEVANT * found.double or task.experiment.laser.dimension != task.system.dimension:
+        return replace(found, double_error=found.double_error + absorbed)
+    samples = history.samples[: 1 + ceil(end.step / clock.steps_per_sample)]
+    if (chances := progress.keeper.find("ion's chances")) is None:
+        shorter = replace(clock, duration=samples[-1].time, samples=len(samples) - 1, window=1)
+        chances = _chances_of_the_ion(task, start, shorter, Aside(progress, "ion", "the ion's "))
+        progress.keeper.drop("ion")
+        progress.keeper.keep("ion's chances", chances)
+    losses = np.maximum(-np.diff([sample.norm for sample in samples]), 1e-300)
+    later = absorbed * float(np.average((chances[1:] + chances[:-1]) / 2, weights=losses))
+    return replace(
+        found, double=min(found.double + later, found.total), double_error=found.double_error + SEQUENTIAL_ERROR * later
+    )
+
+
+def _chances_of_the_ion(task: Task, start: Prepared, clock: Clock, progress: Progress) -> np.ndarray:
+    """For each sample, the probability that an ion whose electrons are inside the radius then ends up ionised."""
+    assert task.experiment
+    comm, accuracy = start.space.comm, max(task.mesh.accuracy, ION_ACCURACY)
+    ion = Task(
+        ion_of(task.system),
+        replace(task.experiment, duration=clock.duration, frames=0),
+        MeshRequest(accuracy, start.design.extent, neglected=task.mesh.neglected),
+        FlowSettings(task.flow.tolerance),
+        task.schwarz.plain(),
+        estimate_error=False,
+    )
+    ground = progress.keeper.find("start") or find_ground_state(ion, comm, lambda *_: None, progress)
+    if ground.flow.failure:
+        raise ConvergenceError(f"for the ion, {ground.flow.failure}")
+    progress.keeper.keep("start", ground)
+    course = conduct(ion, ground, clock, ionisation_threshold(ion, ground.design, comm), lambda _: None, progress)
+    if course.stop:
+        raise course.stop
+    if not course.ionisation:
+        raise ConvergenceError(f"for the ion, {course.history.failure or course.obstacle or 'there is no threshold'}")
+    gone = np.array([sample.beyond_radius for sample in course.history.samples])
+    return np.clip((course.ionisation.total - gone) / np.maximum(1 - gone, 1e-12), 0, 1)

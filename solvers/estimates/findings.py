@@ -1,0 +1,44 @@
+"""The results by which two runs of one experiment are compared."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshes.tensors import Array
+from solvers.dynamics.conduct import Course
+from solvers.estimates.distances import Curve
+from solvers.ionisation.analysis import Ionisation
+from solvers.prepared import Prepared
+
+TAPER = 0.3  # the outer share of the inner region, over which its dipole's weight falls to zero
+COMPARED = {"harmonics": "intensity", "photoelectrons": "probability"}
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    dipoles: Array  # one row per sample
+    inner_dipoles: Array  # of the electrons in a region that both runs hold without an absorber
+    ionisation: Ionisation | None
+    spectra: dict[str, Array]  # each with its energies and its values
+
+    def curve(self, name: str) -> Curve:
+        return Curve(*self.spectra[name])
+
+
+def findings_of(course: Course, start: Prepared, inner: float) -> Findings:
+    """`inner` is the extent of that region."""
+    samples, spectra = course.history.samples, course.history.spectra
+    arms = []
+    for axis in start.design.decomposition.axes:
+        depth = np.clip((1 - np.abs(axis.nodes) / inner) / TAPER, 0, 1)
+        arms.append(axis.weights * axis.nodes * depth**3 * (10 - 15 * depth + 6 * depth**2))
+    return Findings(
+        np.array([sample.dipole for sample in samples]),
+        np.array([list(map(np.dot, arms, sample.densities)) for sample in samples]),
+        course.ionisation,
+        {
+            name: np.array([spectra[name].columns["energy"][0], spectra[name].columns[column][0]])
+            for name, column in COMPARED.items()
+            if name in spectra
+        },
+    )

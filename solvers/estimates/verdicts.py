@@ -1,0 +1,90 @@
+"""What the errors of a propagation mean for its user: upper bounds, warnings that name a key, and failure."""
+
+from typing import NamedTuple
+
+from solvers.estimates.errors import RESULTS, Errors
+from solvers.ionisation.analysis import Ionisation
+from solvers.task import Task
+
+MOSTLY = 0.5  # of the dipole's swing, from which its error is a failure
+NAMES = {
+    "dipole": "the dipole",
+    "ionisation": "the ionisation probability",
+    "harmonics": "the harmonic plateau",
+    "photoelectrons": "the photoelectron spectrum",
+}
+
+
+class Yields(NamedTuple):
+    """The probabilities as they are reported, with absolute errors if those were estimated."""
+
+    total: float
+    double: float
+    excited: float | None
+    error: float | None
+    double_error: float | None
+    upper_bounds: tuple[str, ...]  # "total" and "double", where the value is only that
+
+    @property
+    def single(self) -> float:
+        return self.total - self.double
+
+
+def reported_yields(found: Ionisation, errors: Errors | None) -> Yields:
+    """A probability that is smaller than its error is replaced by their sum, an upper bound."""
+    total, double, bounds = found.total, found.double, []
+    error, double_error = found.error, found.double_error
+    if errors:
+        error, double_error = max((errors.of("ionisation") or 0.0) * total, error), errors.of("double") or 0.0
+    if error > total:
+        total = error = min(total + error, max(total, 1.0))
+        bounds.append("total")
+    if double_error > double:
+        double = double_error = min(double + double_error, total)
+        bounds.append("double")
+    estimated = (error, double_error) if errors else (None, None)
+    return Yields(total, double, found.excited, *estimated, tuple(bounds))
+
+
+def judge(task: Task, errors: Errors, given_step: bool, slept: bool) -> tuple[list[str], list[str]]:
+    """The failures and the warnings. `slept` says whether any box was asleep to the end."""
+    failures, warnings = [], []
+    for name in RESULTS:
+        if (error := errors.of(name)) is None or error <= (aim := errors.aims[name]):
+            continue
+        cause = max(errors.causes, key=lambda cause: errors.causes[cause].get(name, 0.0))
+        advice = _advice(task, name, cause, given_step, slept)
+        if name != "dipole":
+            warnings.append(
+                f"{NAMES[name]} is off by about {percent(error)}, beyond its aim of {percent(aim)}; {advice}"
+            )
+        elif error > MOSTLY * errors.swing:
+            failures.append(f"the dipole is mostly error: about {error:.1g} of its {errors.swing:.1g} bohr; {advice}")
+        else:
+            warnings.append(f"the dipole is off by about {error:.1g} bohr, beyond its aim of {aim:.1g} bohr; {advice}")
+    return failures, warnings
+
+
+def percent(share: float) -> str:
+    """With at most two significant digits."""
+    return f"{float(f'{100 * share:.2g}'):g}%" if share < 10 else "more than 1000%"
+
+
+def _advice(task: Task, name: str, cause: str, given_step: bool, slept: bool) -> str:
+    assert task.experiment
+    if cause == "box":
+        absorber = "a wider propagation.absorber" if task.experiment.absorber else "a propagation.absorber"
+        sleep = ", or lower domain.sleep_threshold" * slept
+        return f"most of that is due to the box, so use a larger domain.extent or {absorber}{sleep}"
+    if cause == "mesh":
+        keys = [f"refine {task.mesh.fixed_by}" if task.mesh.fixed_by else "lower accuracy"]
+        keys += ["shorten propagation.time_step"] * given_step
+        return f"most of that is due to the mesh and the step, so {' or '.join(keys)}"
+    if name == "photoelectrons":
+        keys = [
+            "observables.highest_energy",
+            "observables.points",
+            *["observables.channels"] * (task.system.electrons > 1),
+        ]
+        return f"its integral misses the ionisation probability, so raise {' or '.join(keys)}"
+    return "it is hard to tell from the bound part, so use a larger domain.extent, or raise ground_state.states"

@@ -1,0 +1,86 @@
+"""Time steps without a field, from the end of the pulse, for what only time can tell."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil
+from typing import Protocol
+
+import numpy as np
+
+from meshes.tensors import Array
+from solvers.distributed.sleep import RoomCheck
+from solvers.distributed.space import Space
+from solvers.dynamics.clock import Clock
+from solvers.dynamics.evolution import Evolution
+from solvers.errors import ConvergenceError, InputError
+from solvers.keeper import Stop
+from solvers.model.pulses import Laser
+from solvers.prepared import Prepared
+from solvers.progress import Progress
+from solvers.task import Task
+
+LOOSEST_TOLERANCE, LOOSEST_NEGLECT = 1e-6, 1e-4  # relative to the part of the state that the pulse has moved
+
+
+class Watcher(Protocol):
+    """Measures something after the pulse. All methods are collective."""
+
+    longest: float  # the time after which it is done at the latest
+
+    def step(self, number: int, space: Space, state: Array) -> bool:
+        """Takes the state after so many steps, from 0 on, and returns whether it needs more."""
+
+    def tallies(self) -> dict[str, Array]:
+        """What it has gathered so far, alike on all ranks."""
+
+    def restore(self, tallies: dict[str, Array]) -> None:
+        """Goes on from such tallies."""
+
+
+def let_glow(
+    task: Task, start: Prepared, clock: Clock, watchers: Sequence[Watcher], check_room: RoomCheck, progress: Progress
+) -> None:
+    """Steps with the clock's scheme and step until no watcher needs more. Collective.
+
+    `start` is the part of the state that the pulse has moved, so the tolerances may grow as far as that is small.
+    """
+    assert task.experiment
+    size, steps = start.space.integral(start.state), ceil(max(w.longest for w in watchers) / clock.time_step) + 1
+    clock = Clock(clock.scheme, steps * clock.time_step, steps, 1, 1)
+    experiment = replace(
+        task.experiment, laser=Laser(task.system.dimension), duration=clock.duration, velocity_gauge=False
+    )
+    tolerance = max(task.schwarz.tolerance, min(task.schwarz.tolerance / size**0.5, LOOSEST_TOLERANCE))
+    neglected = max(task.mesh.neglected, min(task.mesh.neglected / size, LOOSEST_NEGLECT))
+    task = replace(
+        task,
+        experiment=experiment,
+        mesh=replace(task.mesh, neglected=neglected),
+        schwarz=replace(task.schwarz, tolerance=tolerance),
+    )
+    active = np.ones(len(watchers), bool)
+    if resumed := progress.keeper.find("afterglow"):
+        active = resumed.tallies["active"]
+        for watcher in watchers:
+            watcher.restore(resumed.tallies)
+    evolution = Evolution(task, start, clock, check_room, resumed)
+
+    def tallies() -> dict[str, Array]:
+        return {name: part for watcher in watchers for name, part in watcher.tallies().items()} | {"active": active}
+
+    progress.keeper.keep("afterglow", lambda: replace(evolution.at, tallies=tallies()))
+    progress.begin("after the pulse")
+    try:
+        for step in evolution.steps(progress.keeper):
+            state = evolution.observed(with_phases=True)
+            for number in np.flatnonzero(active):
+                active[number] = watchers[number].step(step, evolution.at.space, state)
+            progress.advance(step, f"{clock.time(step):.4g} au later")
+            if not active.any():
+                break
+    except (ConvergenceError, InputError, Stop):
+        evolution.destroy()
+        raise
+    evolution.destroy()
+    progress.keeper.drop("afterglow")
+    progress.end()

@@ -1,0 +1,147 @@
+"""The probabilities of ionisation, in open space and long after the pulse.
+
+What the absorber took during the pulse is free. Of the state that is left at the pulse's end, the part above the
+threshold is free too, wherever it is. The known bound states are taken out first, so no small result is a difference of
+large ones.
+"""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from meshes.tensors import Array, squared
+from solvers.distributed.sleep import RoomCheck, moved
+from solvers.dynamics.clock import Clock
+from solvers.dynamics.stepper import PulseEnd
+from solvers.estimates.aims import aims_of
+from solvers.ground_state.solution import GroundState
+from solvers.ionisation.afterglow import Watcher, let_glow
+from solvers.ionisation.double import Pairs, PairsByRadius
+from solvers.ionisation.echo import Echo
+from solvers.ionisation.late_flux import late_rows
+from solvers.ionisation.on_a_line import Split, split_electrons, split_one_electron
+from solvers.ionisation.open_line import OneElectronLine
+from solvers.ionisation.stragglers import Stragglers
+from solvers.model.tables import PotentialTables
+from solvers.observables.means import Means
+from solvers.observables.photoelectrons import OneElectron, TwoElectrons
+from solvers.observables.recorder import NORM_NOISE, Recorder
+from solvers.prepared import Prepared
+from solvers.progress import Progress
+from solvers.resolution.flight import flight_time
+from solvers.task import Task
+
+FLIGHTS = 3.0  # times that of the slowest electron to the absorber; no afterglow is longer, unless the pulse is
+STEP_NOISE = 10.0  # the probability that a step's solver error adds, in units of schwarz.tolerance squared
+ROUNDING = 1e-20  # a probability that rounding errors stay below
+
+
+@dataclass(frozen=True)
+class Ionisation:
+    """The errors are absolute, and cover only the way in which the state is read."""
+
+    total: float
+    double: float
+    excited: float | None  # None if the start is not made of known bound states
+    error: float
+    double_error: float
+
+
+class Aftermath:
+    """What follows from the end of the pulse. All methods are collective."""
+
+    def __init__(
+        self, task: Task, start: Prepared, clock: Clock, threshold: float, end: PulseEnd, recorder: Recorder
+    ) -> None:
+        assert task.experiment
+        self._task, self._experiment, self._start, self._clock = task, task.experiment, start, clock
+        self._threshold, self._end, self._recorder = threshold, end, recorder
+        self._clear = task.experiment.clear_reach(start.design.extent)
+        self.flux = recorder.copy_of_flux()  # the recorder's own stays as it is, for a run that goes on
+        self._moved, self._known_excited = self._without_known_states()
+
+    def ionisation(self, check_room: RoomCheck, progress: Progress) -> Ionisation:
+        """It completes the flux too."""
+        task, end, system = self._task, self._end, self._task.system
+        size = end.space.integral(self._moved)
+        absorbed, present = end.yields[:2]
+        if size < ROUNDING:
+            return Ionisation(float(absorbed.sum()) + size, 0.0, self._known_excited, ROUNDING, 0.0)
+        if system.dimension > 1:
+            split, double, double_error = self._in_space(check_room, progress)
+            double += absorbed[2]
+        else:
+            split = self._on_a_line()
+            double, double_error = absorbed[2] + split.unaccounted, abs(split.unaccounted - present[2])
+            if system.electrons == 2:
+                double, double_error = self._of_two_on_a_line(check_room, progress)
+        total = float(absorbed.sum()) + max(size - split.bound, 0.0)
+        noise = STEP_NOISE * end.step * task.schwarz.tolerance**2 + ROUNDING
+        excited = None if self._known_excited is None else self._known_excited + max(split.bound, 0.0)
+        return Ionisation(total, min(float(double), total), excited, split.error + noise, float(double_error))
+
+    def _without_known_states(self) -> tuple[Array, float | None]:
+        """The rest of the state, and the probability of the known bound states that is not the starting state's."""
+        start, end = self._start, self._end
+        if not isinstance(start, GroundState):
+            return end.state, None
+        energies = np.array(start.spectrum.energies)
+        energies = energies[energies < self._threshold]
+        known = start.spectrum.states[: len(energies)]
+        first = start.space.total(np.array([start.space.shared(state) @ start.state for state in known]))
+        known = known if end.space is start.space else moved(known, start.space, end.space)
+        last = end.space.total(np.array([end.space.shared(state) @ end.state for state in known]))
+        undisturbed = first * np.exp(-1j * energies * self._clock.time(end.step))
+        excited = float(squared(last - undisturbed * np.vdot(undisturbed, last)).sum())
+        rest = end.state - sum(amplitude * state for amplitude, state in zip(last, known, strict=True))
+        return rest, excited if squared(first).sum() > 1 - 1e-3 else None
+
+    def _on_a_line(self) -> Split:
+        system, start, space, time_step = self._task.system, self._start, self._end.space, self._clock.time_step
+        state = space.on_grid(self._moved)
+        if not isinstance(self.flux, TwoElectrons) and system.electrons == 1:
+            return split_one_electron(system, space.grid, state, self.flux, time_step)
+        assert not isinstance(self.flux, OneElectron)
+        ground = None
+        if isinstance(start, GroundState) and not space.modal:
+            ground = start.space, start.spectrum.states[0]
+        return split_electrons(system, start.design.profiles[0], space.grid, state, ground, self.flux, time_step)
+
+    def _of_two_on_a_line(self, check_room: RoomCheck, progress: Progress) -> tuple[float, float]:
+        """The probability of double ionisation, and its error."""
+        system, ion, flux, abandoned = self._task.system, self._recorder.ion, self.flux, self._recorder.abandoned
+        assert ion and not isinstance(flux, OneElectron)
+        wanted = self._experiment.photoelectrons
+        surface = (wanted and wanted.surface) or self._clear
+        pairs = Pairs(system, ion, flux, surface, flight_time(surface), bool(abandoned))
+        self._glow([pairs], check_room, progress)
+        if flux:
+            line = OneElectronLine(ion.axis, ion.potential, system.threshold, np.zeros(ion.axis.size))
+            flux.complete_pairs(late_rows(flux.second_passage(), line, ion.time_step))
+        earlier = self._end.yields[0].sum() * self._end.space.comm.bcast(abandoned.ionised_share) if abandoned else 0.0
+        return earlier + pairs.probability, pairs.error
+
+    def _in_space(self, check_room: RoomCheck, progress: Progress) -> tuple[Split, float, float]:
+        """With the probability of double ionisation in the box, and its error."""
+        task, experiment, space, time_step = self._task, self._experiment, self._end.space, self._clock.time_step
+        flight = flight_time(self._clear)
+        longest = max(FLIGHTS * flight, 2 * self._clock.time(self._end.step))
+        aim = aims_of(task.mesh.accuracy, task.system.electrons, 0.0)["ionisation"]
+        echo = Echo(space, self._moved, self._clear, self._threshold, time_step, longest, aim)
+        watchers: list[Watcher] = [echo]
+        if isinstance(self.flux, OneElectron):
+            watchers.append(Stragglers(self.flux, time_step, FLIGHTS * flight))
+        pairs = None
+        if task.system.electrons > 1:
+            tables = PotentialTables(task.system, space.decomposition.axes)
+            means = Means(space.grid, tables, experiment.absorber, experiment.radius or self._clear)
+            noise, wait = NORM_NOISE * task.schwarz.tolerance, flight_time(experiment.radius or self._clear)
+            watchers.append(pairs := PairsByRadius(means, noise, time_step, wait))
+        self._glow(watchers, check_room, progress)
+        return echo.split(), *((pairs.probability, pairs.error) if pairs else (0.0, 0.0))
+
+    def _glow(self, watchers: list[Watcher], check_room: RoomCheck, progress: Progress) -> None:
+        """The rest is no eigenstate, and its energies lie around the threshold."""
+        rest = Prepared(**{field.name: getattr(self._start, field.name) for field in fields(Prepared)})
+        rest = replace(rest, space=self._end.space, state=self._moved, energy=self._threshold, neglected=0.0)
+        let_glow(self._task, rest, self._clock, watchers, check_room, progress)

@@ -1,0 +1,110 @@
+"""Double ionisation of the electrons that are still in the box when the pulse ends. Both classes are `Watcher`s."""
+
+from math import ceil, sqrt
+
+import numpy as np
+
+from meshes.tensors import Array, squared
+from solvers.distributed.space import Space
+from solvers.model.system import System
+from solvers.observables.ion import AbandonedIons, Ion
+from solvers.observables.ionisation import Yields
+from solvers.observables.means import Means
+from solvers.observables.photoelectrons import Step, TwoElectrons
+from solvers.observables.surface import gathered
+
+TAIL = 1e-6  # of the ion's density, where its core ends
+CROSSINGS = 3.0  # of that core, by an electron with a quarter of the ion's binding energy, from one count to the next
+LEFT = 0.03  # of the pairs, that may still be inside the surface when their flux ends
+SHAKE_OFF = 1e-8  # of an ion that is freed by the very end of the other electron's pull, at the absorber
+
+
+class Pairs:
+    """Two electrons on a line are both free if neither is in a bound state of the ion, nor in its core.
+
+    That holds once they have parted, so the count is made twice, and the change shows its error.
+    """
+
+    def __init__(
+        self, system: System, ion: Ion, flux: TwoElectrons | None, surface: float, flight: float, absorbs: bool
+    ) -> None:
+        """With a flux, it waits up to the time `flight` for the first electron of each pair to cross the surface."""
+        axis, self._ion, self._flux = ion.axis, ion, flux
+        density = ion.states[:, 0] ** 2 / axis.weights
+        core = axis.nodes[density > TAIL * density.max()]
+        self._outside, self._inside = (axis.nodes < core[0]) | (axis.nodes > core[-1]), np.abs(axis.nodes) < surface
+        speed = sqrt(max(system.threshold - ion.levels[0], 1e-2) / 2)
+        self._interval = ceil(CROSSINGS * np.ptp(core) / 2 / speed / ion.time_step)
+        self._counts = max(ceil(flight / ion.time_step / self._interval) if flux else 0, 2)
+        self.longest = self._counts * self._interval * ion.time_step
+        self._abandoned = AbandonedIons(ion, system) if absorbs else None
+        self._parts: list[TwoElectrons | AbandonedIons] = [part for part in (flux, self._abandoned) if part]
+        self._first_norm, self._found = 0.0, list[float]()
+
+    @property
+    def probability(self) -> float:
+        return self._found[-1]
+
+    @property
+    def error(self) -> float:
+        return abs(self._found[-1] - self._found[-2]) + SHAKE_OFF * self._first_norm
+
+    def step(self, number: int, space: Space, state: Array) -> bool:
+        if not number:
+            self._first_norm = space.integral(state)
+            return True
+        if self._abandoned:
+            self._abandoned.observe(number, space, state, None)
+        if self._flux:
+            time_step = self._ion.time_step
+            self._flux.observe(space, state, Step(time_step, time_step, np.tile(self._flux.final, (4, 1))))
+        if number % self._interval:
+            return True
+        whole = slice(0, self._ion.axis.size)
+        values = gathered(space.grid, space.on_grid(state), (whole, whole))
+        chances = squared(self._ion.free_part(self._ion.free_part(values).T)) * np.outer(self._outside, self._outside)
+        absorbed = max(self._first_norm - space.integral(state), 0.0)
+        found = chances.sum() + (absorbed * self._abandoned.ionised_share if self._abandoned else 0.0)
+        self._found.append(space.comm.bcast(float(found)))
+        waiting = self._flux is not None and chances[np.ix_(self._inside, self._inside)].sum() > LEFT * found
+        return space.comm.bcast(len(self._found) < (self._counts if waiting else 2))
+
+    def tallies(self) -> dict[str, Array]:
+        tallies = {"pair_counts": np.array([self._first_norm, *self._found])}
+        for part in self._parts:
+            tallies |= part.tallies()
+        return tallies
+
+    def restore(self, tallies: dict[str, Array]) -> None:
+        self._first_norm, *self._found = tallies["pair_counts"].tolist()
+        for part in self._parts:
+            part.restore(tallies)
+
+
+class PairsByRadius:
+    """In two and three dimensions, the pairs are counted by a radius, once the slowest can have passed it.
+
+    That misses an electron still inside when the absorber takes the other, so the error is as large as the count.
+    """
+
+    def __init__(self, means: Means, noise: float, time_step: float, longest: float) -> None:
+        self._means, self._yields, self._time_step, self.longest = means, Yields(noise), time_step, longest
+
+    @property
+    def probability(self) -> float:
+        return self._yields.probabilities[2]
+
+    @property
+    def error(self) -> float:
+        return self.probability
+
+    def step(self, number: int, space: Space, state: Array) -> bool:
+        measured = self._means.of(space.grid, space.on_grid(state))
+        self._yields.advance(measured.present, measured.losses, self._time_step * (number > 0))
+        return number * self._time_step < self.longest
+
+    def tallies(self) -> dict[str, Array]:
+        return {"late_yields": self._yields.tallies}
+
+    def restore(self, tallies: dict[str, Array]) -> None:
+        self._yields.tallies = tallies["late_yields"]

@@ -1,0 +1,50 @@
+"""The flux that has yet to cross the surface when the pulse ends, for electrons on a line.
+
+H is constant from then on, so the sum over all later steps is a resolvent of the open line (the method is known as
+iSURF; Morales, Bredtmann and Patchkovskii, J. Phys. B 49, 245001). With x = E - H, the trapezoidal rule gives
+
+    i (dt / 2) cot(x dt / 2) = i [1 / x + 5/2 / (x - a) + 5/2 / (x + a)] + O(dt^6),      a = sqrt(60) / dt.
+
+A plain integral, i / x, would not join the steps before it smoothly, and the joint would show as a noise floor.
+"""
+
+from collections.abc import Callable
+from math import sqrt
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from meshes.tensors import Array
+from solvers.ionisation.close_coupling import CloseCoupling
+from solvers.ionisation.open_line import OneElectronLine
+from solvers.observables.photoelectrons import Passage
+
+SMOOTH_DEGREE = 7  # of the polynomial in E that stands for the two far terms
+
+
+def late_amplitudes(passage: Passage, responses: Callable[[Array], Array], now: Array, time_step: float) -> Array:
+    """`responses` gives G psi on the passage's nodes, and `now` is psi there, which the flux has counted in full."""
+    energies, places = np.unique(passage.energies.round(12), return_inverse=True)  # alike for opposite momenta
+    middle, half, far = (energies[-1] + energies[0]) / 2, np.ptp(energies) / 2 or 1.0, sqrt(60) / time_step
+    points = chebyshev.chebpts1(SMOOTH_DEGREE + 1)
+    values = responses(middle + half * points - far) + responses(middle + half * points + far)
+    smooth = chebyshev.chebval((energies - middle) / half, chebyshev.chebfit(points, values, SMOOTH_DEGREE)).T
+    sums = 1j * (responses(energies) + 2.5 * smooth) - time_step / 2 * now
+    return (passage.rows * sums[places]).sum(1)
+
+
+def narrow_lines(model: CloseCoupling, momenta: Array, channels: int) -> Array:
+    """The distributions, by channel, of the autoionising levels that the grid cannot resolve. The model loses them."""
+    spacing = momenta[1] - momenta[0]
+    positions, chances = (part[:, :channels] for part in model.take_out_resonances(spacing))
+    nearest = np.floor((positions - momenta[0]) / spacing + 0.5).astype(int)
+    on_grid, lines = (nearest >= 0) & (nearest < len(momenta)), np.zeros((len(momenta), channels))
+    np.add.at(lines, (nearest[on_grid], np.nonzero(on_grid)[1]), chances[on_grid] / spacing)
+    return lines
+
+
+def late_rows(passage: Passage, line: OneElectronLine, time_step: float) -> Array:
+    """The matrix that takes any state of one electron to its amplitudes still to come, to second order in the step."""
+    rows = 1j * line.resolved_rows(passage.energies, passage.rows, passage.nodes)
+    rows[:, passage.nodes] -= time_step / 2 * passage.rows
+    return rows

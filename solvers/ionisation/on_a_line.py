@@ -1,0 +1,112 @@
+"""The bound part of a state of electrons on a line, and its late photoelectrons, with no further time step."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from meshes.tensors import Array, squared
+from solvers.backend.agreement import on_first_rank
+from solvers.distributed.space import Space
+from solvers.ionisation.close_coupling import CloseCoupling
+from solvers.ionisation.core import Core, core_of
+from solvers.ionisation.late_flux import late_amplitudes, narrow_lines
+from solvers.ionisation.open_line import OneElectronLine, bound_weight
+from solvers.model.system import System
+from solvers.model.tables import PotentialTables
+from solvers.observables.photoelectrons import OneElectron, TwoElectrons
+from solvers.observables.surface import gathered
+from solvers.resolution.mean_field import Profile
+
+CHANNELS_PER_ELECTRON = 6  # of the ion
+MOST_COMPLETED = 12  # channels of a photoelectron spectrum
+SPARE_CHANNELS, SPARE_ORBITALS = 3, 2  # beyond those that are completed, and beyond those that the electrons occupy
+BOUND_REACH, SPECTRUM_REACH = 1.5, 1.3  # in binding energies of the outer electron, and in highest energies
+CONTOUR_ERROR = 1e-8  # of the state's norm, in `bound_weight`
+CORE_ERROR = 1e-5  # the share of a bound state that the core may miss, where no ground state tells
+EXCITED_MARGIN = 10.0  # by which an excited state may miss more of itself than the ground state does
+
+
+class Split(NamedTuple):
+    """Squared norms of parts of a state."""
+
+    bound: float
+    error: float  # of that
+    unaccounted: float = 0.0  # the part that does not leave the ion in a low state
+
+
+def split_one_electron(system: System, space: Space, state: Array, flux: OneElectron | None, time_step: float) -> Split:
+    """Also completes the flux. Collective."""
+    (axis,) = space.decomposition.axes
+    whole = slice(0, axis.size)
+    values = gathered(space, state, (whole,))
+    line = OneElectronLine(axis, PotentialTables(system, (axis,)).one_body((whole,)), system.threshold, values)
+    if flux:
+        passage = flux.passage()
+        responses = partial(line.responses, nodes=passage.nodes)
+        flux.add(
+            on_first_rank(space.comm, lambda: late_amplitudes(passage, responses, values[passage.nodes], time_step))
+        )
+    return on_first_rank(space.comm, lambda: Split(bound_weight(line), CONTOUR_ERROR * line.norm))
+
+
+def split_electrons(
+    system: System,
+    profile: Profile,
+    space: Space,
+    state: Array,
+    ground: tuple[Space, Array] | None,
+    flux: TwoElectrons | None,
+    time_step: float,
+) -> Split:
+    """Also completes the flux's channels. The ground state, if known, tests the core. Collective."""
+    (axis,), comm = space.decomposition.axes, space.comm
+    whole, tables = slice(0, axis.size), PotentialTables(system, (axis,))
+    completed = min(int((flux.levels < system.threshold).sum()), MOST_COMPLETED) if flux else 0
+    channels = max(CHANNELS_PER_ELECTRON * (system.electrons - 1), completed + SPARE_CHANNELS)
+    exact = max(system.electrons + SPARE_ORBITALS, completed)
+    mean_field = replace(profile, potential=profile.potential + system.threshold)
+
+    def terms() -> tuple[Array, Array]:
+        return tables.one_body((whole,)), tables.pair((whole, whole))
+
+    core: Core = on_first_rank(comm, lambda: core_of(axis, *terms(), system.symmetry, mean_field, exact, channels))
+    parts, test = core.project(space, state), ground and core.project(*ground)
+    unaccounted = max(space.integral(state) - sum(float(squared(part).sum()) for part in parts), 0.0)
+    reach, probes = BOUND_REACH * max(-profile.levels[-1], profile.gap), np.zeros((axis.size, 0))
+    if flux:
+        passage = flux.passage()
+        now = np.vstack([gathered(space, state, (slice(node, node + 1), whole)) for node in passage.nodes])
+        reach = max(reach, SPECTRUM_REACH * float(passage.energies.max() - system.threshold))
+        probes = np.zeros((axis.size, len(passage.nodes)))
+        probes[passage.nodes] = _spanning_columns(passage.rows)
+
+    def solved() -> tuple[Split, Array, Array]:
+        model, missed = CloseCoupling(axis, *terms(), core, system.threshold, reach, probes), CORE_ERROR
+        if test:
+            model.take(*test)
+            missed = max(EXCITED_MARGIN * abs(1 - model.norm), CONTOUR_ERROR)
+        model.take(*parts)
+        bound = bound_weight(model)
+        split = Split(bound, missed * bound + CONTOUR_ERROR * model.norm, unaccounted)
+        if not flux:
+            return split, np.empty(0), np.empty(0)
+        lines = narrow_lines(model, flux.momenta, len(flux.levels))
+        amplitudes = np.zeros(lines.shape, complex)
+        for channel, (level, ion) in enumerate(zip(flux.levels[:completed], flux.channels.T, strict=False)):
+            shifted = passage._replace(energies=passage.energies + level)
+            responses = partial(model.responses, nodes=passage.nodes, ion=ion)
+            amplitudes[:, channel] = late_amplitudes(shifted, responses, now @ ion, time_step)
+        return split, amplitudes, lines
+
+    split, amplitudes, lines = on_first_rank(comm, solved)
+    if flux:
+        flux.complete_channels(amplitudes, lines)
+    return split
+
+
+def _spanning_columns(rows: Array) -> Array:
+    """Real columns that span the rows, padded with zeros to a square."""
+    _, sizes, directions = np.linalg.svd(np.vstack([rows.real, rows.imag]), full_matrices=False)
+    return np.pad(directions.T * (sizes > 1e-10 * sizes[0]), [(0, 0), (0, rows.shape[1] - len(sizes))])

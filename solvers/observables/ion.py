@@ -1,0 +1,108 @@
+"""The electron that stays behind when the other of two on a line has left.
+
+The absorber takes the first electron long before the pulse is over, so the ion is followed on its own, as a density
+matrix that the absorbed probability feeds (a Lindblad equation; Selstø and Kvaal, J. Phys. B 43, 065004).
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from meshes.axis import Axis
+from meshes.tensors import Array, squared
+from solvers.distributed.space import Space
+from solvers.model.absorber import Absorber
+from solvers.model.system import System
+from solvers.model.tables import PotentialTables
+from solvers.observables.surface import gathered
+
+FEEDING_INTERVAL = 2.0  # au; an electron spends several times as long in an absorber
+MOST_STATES, LEAST_WEIGHT = 16, 1e-9  # of the density matrix; the weight is relative to its trace
+
+
+class Ion:
+    """One electron in the system's potential. Its states are rows on the axis."""
+
+    def __init__(self, system: System, axis: Axis, absorber: Absorber | None, time_step: float) -> None:
+        whole = slice(0, axis.size)
+        self.axis, self.time_step = axis, time_step
+        self.potential = PotentialTables(system, (axis,)).one_body((whole,))
+        self.levels, self.states = np.linalg.eigh(axis.kinetic(whole, whole) + np.diag(self.potential))
+        self.losses = absorber.rate(axis.nodes, axis.edges[-1]) if absorber else np.zeros(axis.size)
+        # A level of the box stands for the energies around it, so one near the threshold is partly free.
+        free = np.clip(0.5 + (self.levels - system.threshold) / (2 * np.gradient(self.levels)), 0, 1)
+        free[0] = self.levels[0] > system.threshold
+        self._bound, self._removed = self.states[:, free < 1], 1 - np.sqrt(free[free < 1])
+
+    def driven(self, rows: Array, potentials: Array) -> Array:
+        """The states one step later, by Strang's splitting of the exact field-free step from field and absorber.
+
+        `potentials` has A at the start, the middle and the end of the step, and after any kick there.
+        """
+        before, after = (
+            np.exp(1j * change * self.axis.nodes - self.time_step / 2 * self.losses)
+            for change in (potentials[1] - potentials[0], potentials[3] - potentials[1])
+        )
+        return (rows * before) @ self._evolution * after
+
+    def free_part(self, rows: Array) -> Array:
+        """The states without their bound parts."""
+        return rows - (rows @ self._bound * self._removed) @ self._bound.T
+
+    @cached_property
+    def _evolution(self) -> Array:
+        return self.states * np.exp(-1j * self.time_step * self.levels) @ self.states.T
+
+
+class AbandonedIons:
+    """The ions of the electrons that the absorber has taken. `observe` is collective, and alike on all ranks."""
+
+    def __init__(self, ion: Ion, system: System) -> None:
+        self._ion, self._stride = ion, max(int(FEEDING_INTERVAL / ion.time_step), 1)
+        self._rows = [np.zeros((0, ion.axis.size), complex) for _ in range(1 if system.multiplicity else 2)]
+        self._fed = self._freed = 0.0
+        inside = np.flatnonzero(ion.losses == 0)
+        self._rims = slice(0, inside.min(initial=ion.axis.size)), slice(inside.max(initial=-1) + 1, ion.axis.size)
+
+    def feeds(self, number: int) -> bool:
+        """Whether it reads the state after so many steps."""
+        return number % self._stride == 0
+
+    def observe(self, number: int, space: Space, state: Array, potentials: Array | None) -> None:
+        """`potentials` are those of `Ion.driven`, with a column per electron if they differ; None if A rests."""
+        for stays, rows in enumerate(self._rows):
+            if len(rows) and potentials is not None:
+                self._rows[stays] = self._ion.driven(rows, potentials[:, stays % potentials.shape[1]])
+                self._freed += float(squared(rows).sum() - squared(self._rows[stays]).sum())
+        if self.feeds(number):
+            values = space.on_grid(state)
+            for stays in range(len(self._rows)):
+                self._feed(stays, space.grid, values, MOST_STATES * (potentials is not None))
+
+    @property
+    def ionised_share(self) -> float:
+        """The share of the ions whose electron is free now."""
+        freed = self._freed + sum(float(squared(self._ion.free_part(rows)).sum()) for rows in self._rows)
+        return min(freed / self._fed, 1.0) if self._fed else 0.0
+
+    def tallies(self) -> dict[str, Array]:
+        ions = {f"abandoned_{stays}": rows for stays, rows in enumerate(self._rows)}
+        return ions | {"abandoned_sums": np.array([self._fed, self._freed])}
+
+    def restore(self, tallies: dict[str, Array]) -> None:
+        self._rows = [tallies[f"abandoned_{stays}"] for stays in range(len(self._rows))]
+        self._fed, self._freed = tallies["abandoned_sums"].tolist()
+
+    def _feed(self, stays: int, space: Space, state: Array, most: int) -> None:
+        """Adds the ions of one interval, and keeps the weightiest states. The others count as they are now."""
+        ion, whole, new = self._ion, slice(0, self._ion.axis.size), []
+        for rim in self._rims:
+            rows = gathered(space, state, (rim, whole)) if stays else gathered(space, state, (whole, rim)).T
+            new.append(np.sqrt(2 * ion.losses[rim, None] * self._stride * ion.time_step) * rows)
+        self._fed += sum(float(squared(rows).sum()) for rows in new)
+        rows, kept = np.vstack([self._rows[stays], *new]), 0
+        if most and len(rows):
+            weights, mixtures = np.linalg.eigh(rows @ rows.conj().T)
+            rows, kept = mixtures[:, ::-1].conj().T @ rows, min(int((weights > LEAST_WEIGHT * self._fed).sum()), most)
+        self._rows[stays] = rows[:kept]
+        self._freed += float(squared(ion.free_part(rows[kept:])).sum())

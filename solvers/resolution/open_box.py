@@ -1,0 +1,46 @@
+"""The box and the absorber in which a pulse acts as it does in open space."""
+
+from math import log, sqrt
+
+from solvers.model.absorber import Absorber
+from solvers.model.experiment import Experiment
+from solvers.model.system import System
+from solvers.resolution.drive import Drive
+from solvers.resolution.flight import flight_distance
+from solvers.resolution.sizes import TYPICAL_REACH, outermost_centre, round_up, state_size
+
+# The constants hold for one and two electrons from 100 to 1600 nm, against boxes that hold every electron.
+AGE_SHARE = 0.75  # of the time since the field became strong, for which an electron is held
+RETURN_QUIVERS = 2.3  # an electron that returns has been at most about two quiver radii away
+ACCURACY_POWER = 0.08  # with which the Rydberg states' room grows as the accuracy tightens from its default, 1e-6
+WIDTH_PER_DECADE = 4.0  # bohr of absorber per decade of the accuracy
+SPARE_DECAY = 2.0  # e-foldings of the fastest electron's amplitude, beyond those that bring it to sqrt(accuracy)
+NARROWER = {1: 1.5, 2: 1.0}  # the factor on the width, by the number of coordinates; it is 0.6 beyond them
+
+
+def open_reach(system: System, experiment: Experiment, accuracy: float) -> float:
+    """How far out an absorber may begin: beyond every electron that returns, and beyond the Rydberg states.
+
+    Those are bound, but cannot be told from free electrons once an absorber has taken them.
+    """
+    drive = Drive.of(system, experiment)
+    rydberg = flight_distance(AGE_SHARE * drive.age) * (1e-6 / accuracy) ** ACCURACY_POWER
+    return outermost_centre(system) + max(
+        TYPICAL_REACH * state_size(system) + RETURN_QUIVERS * drive.excursion, rydberg + drive.excursion
+    )
+
+
+def fitting_absorber(system: System, experiment: Experiment, accuracy: float) -> Absorber:
+    """One that is gentle enough for slow electrons, and strong enough for the fastest.
+
+    There and back, an electron of speed v keeps the amplitude exp(-strength width / v).
+    """
+    share = NARROWER.get(system.electrons * system.dimension, 0.6)
+    width = round_up(share * WIDTH_PER_DECADE * -log(accuracy, 10) * max(state_size(system), 0.5))
+    speed = max(fastest_speed(Drive.of(system, experiment)), 1 / state_size(system))
+    return Absorber(width, round_up((SPARE_DECAY - log(accuracy) / 2) * speed / width))
+
+
+def fastest_speed(drive: Drive) -> float:
+    """That of an electron with ten ponderomotive energies and two photons."""
+    return sqrt(5 * drive.speed**2 + 4 * drive.frequency)

@@ -1,0 +1,50 @@
+"""The lengths of a system that are known before anything is solved."""
+
+from math import ceil, floor, log10
+
+import numpy as np
+
+from solvers.errors import InputError
+from solvers.model.landscape import MOST_WELLS, Well
+from solvers.model.system import System
+
+TYPICAL_REACH = 16  # in state sizes, by which a bound state has usually died out
+
+
+def round_up(value: float) -> float:
+    """To two significant digits."""
+    places = 1 - floor(log10(value))
+    return round(ceil(value * 10**places - 1e-9) / 10**places, places)
+
+
+def state_size(system: System) -> float:
+    """The rough radius of the most tightly confined state."""
+    spring = system.spring + system.pair_spring
+    sizes = [spring**-0.25] if spring > 0 else []
+    if system.nuclei and spring >= 0:
+        sizes += (system.attraction.well_sizes(sum(nucleus.charge for nucleus in system.nuclei)) or ())[1:]
+    sizes += [well.radius for well in _formula_wells(system)]
+    if not sizes:
+        sign = "; a nucleus adds -Z times system.attraction" * bool(system.nuclei)
+        raise InputError("domain.extent", f"is needed, because no nucleus, trap or well confines these electrons{sign}")
+    return min(sizes)
+
+
+def outermost_centre(system: System) -> float:
+    """The farthest that a nucleus, a well or a bound pair reaches along any direction."""
+    centres = [nucleus.position for nucleus in system.nuclei] + [well.position for well in _formula_wells(system)]
+    outermost = max((abs(x) for centre in centres for x in centre), default=0.0)
+    return outermost + system.repulsion.bond_length * (system.electrons > 1)
+
+
+def _formula_wells(system: System) -> list[Well]:
+    """Those of system.potential that lie within its survey."""
+    if not (landscape := system.potential):
+        return []
+    wells = [well for wells_here in landscape.wells for well in wells_here]
+    inner = [well for well in wells if max(map(abs, well.position)) + well.radius < 0.9 * landscape.reach]
+    trapped = system.spring > 0
+    lowest = min((well.bottom for well in inner), default=landscape([np.zeros(1)] * system.dimension).item())
+    if not trapped and (landscape.bottom < lowest - 1e-3 or max(map(len, landscape.wells)) >= MOST_WELLS):
+        raise InputError("domain.extent", "is needed, because system.potential keeps falling, or has wells without end")
+    return [] if trapped and len(inner) >= MOST_WELLS else inner
