@@ -12,13 +12,14 @@ from solvers.errors import InputError, suggestion
 COMMANDS = {
     "run": "run a case: the ground state, then the propagation if the case has one",
     "validate": "find the ground state by gradient flow and by SLEPc, and compare them",
+    "converge": "vary mesh, step, box, absorber, ... one at a time, and tabulate what each does to the results",
     "plan": "predict unknowns, memory per rank, balance and exchange, with nothing allocated",
     "job": "write a SLURM script that survives its time limit",
-    "plot": "draw the figures of a result folder, into its figures/",
+    "plot": "draw the figures of a result folder, into its figures/, or that of a study",
     "cases": "list the bundled cases, or print one to start from",
 }
 FORMATS = ("png", "pdf", "svg")
-CASE_COMMANDS = ("run", "validate", "plan", "job")
+CASE_COMMANDS = ("run", "validate", "converge", "plan", "job")
 OWNERS = {  # the commands that an option belongs to
     **dict.fromkeys(["figure", "format", "animate", "xdmf"], ("plot",)),
     **dict.fromkeys(["overwrite", "resume", "set", "petsc_options"], (*CASE_COMMANDS, "cases")),
@@ -65,11 +66,11 @@ class _Parser(argparse.ArgumentParser):
 def parse_arguments(words: Sequence[str]) -> Arguments:
     parser = _Parser(
         prog="schwarzwave",
-        usage="%(prog)s [run CASE | validate CASE | plan CASE | job CASE | plot DIR | cases [NAME]] [options]",
+        usage="%(prog)s [{run,validate,converge,plan,job} CASE | plot DIR | cases [NAME]] [options]",
         description="The N-body Schrödinger equation by Schwarz waveform relaxation.\n"
         "With no command, runs the bundled case helium.\n\ncommands:\n"
         + "\n".join(f"  {name:10}{text}" for name, text in COMMANDS.items()),
-        epilog="exit status: 0 done; 2 bad input; 3 not converged, or the check disagrees;\n"
+        epilog="exit status: 0 done; 2 bad input; 3 not converged, the check disagrees, or a study misses an aim;\n"
         "75 stopped at a checkpoint, resume it; 1 anything else",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,

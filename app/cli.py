@@ -40,7 +40,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
                 print(*version_lines(), sep="\n")
                 return DONE
-        if arguments.command in ("run", "validate"):
+        if arguments.command in ("run", "validate", "converge"):
             with listening(restore=words is not None) as stop_request:
                 return _solve(arguments, started, stop_request)
         return _plot(arguments) if arguments.command == "plot" else _plan(arguments)
@@ -126,15 +126,19 @@ def _solve(arguments: Arguments, started: float, stop_request: StopRequest) -> i
 
     runtime.check_launch(comm)
     name, case = on_first_rank(comm, lambda: load_case(str(arguments.case), arguments.settings, options))
-    with entered_on_first_rank(comm, claimed(arguments.output, name, arguments.overwrite, resume)) as folder:
+    study = arguments.command == "converge"
+    claim = claimed(arguments.output, f"{name}-convergence" if study else name, arguments.overwrite, resume, study)
+    with entered_on_first_rank(comm, claim) as folder:
         runtime.start_petsc(options)
         runtime.check_petsc(comm)
+        from app.convergence.running import run_study
         from app.driver import Job, run_job
 
         _collect_from_here_on()
 
         job = Job(name, case, folder, arguments.command, options, started, resume, stop_request)
-        status = run_job(job, comm, Console(speaks=comm.rank == 0, quiet=arguments.quiet))
+        console = Console(speaks=comm.rank == 0, quiet=arguments.quiet)
+        status = run_study(job, comm, console) if study else run_job(job, comm, console)
     comm.Barrier()  # the lock is gone before a launcher can end rank 0
     return STATUSES[status]
 

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.markers import CARETDOWNBASE
 
 from app.figures.drawing import Panel, colour_map, decades_of, legend, log_range, logarithmic, peak, time_axis
 from app.figures.source import Source
@@ -11,8 +12,9 @@ from app.figures.states import draw_borders
 from app.results.layout import DIRECTIONS, FIELD
 
 MOST_POPULATIONS = 10
+YIELD_DECADES = 8.0
 ROUNDING = 1e-9  # bohr; a dipole that stays below it is drawn as zero
-YIELDS = {"singly_ionised": "one electron free", "doubly_ionised": "two or more free"}
+YIELDS = {"singly_ionised": "one electron", "doubly_ionised": "two or more"}
 
 
 def density_panels(source: Source) -> list[Panel]:
@@ -65,7 +67,8 @@ def _dipole(source: Source, direction: int, axes: Axes) -> None:
     time_axis(axes, times)
     fields = {key: values for key, values in source.observables.items() if key.startswith(f"field_{name}")}
     driven = any(values.any() for values in fields.values())
-    axes.set_title("Dipole and field" if driven else "Dipole")
+    title, error = "Dipole and field" if driven else "Dipole", source.error_of("dipole")
+    axes.set_title(title if error is None else f"{title} (error about {error:.0e} bohr)")
     if np.abs(dipole).max() < ROUNDING:
         axes.set_ylim(-100 * ROUNDING, 100 * ROUNDING)
     elif driven and dipole.min() <= 0 <= dipole.max():  # so that the two zeros meet
@@ -82,16 +85,42 @@ def _dipole(source: Source, direction: int, axes: Axes) -> None:
 
 
 def _yields(source: Source, axes: Axes) -> None:
-    times = source.observables["time"]
+    times, radius = source.observables["time"], source.case.observables.radius
+    where = f"beyond {radius:.3g} bohr" if radius else "beyond the radius"
     curves = {label: source.observables[key] for key, label in list(YIELDS.items())[: source.electrons]}
     for label, values in curves.items():
-        axes.plot(times, values, label=label)
+        axes.plot(times, values, label=f"{label} {where}")
     values = np.concatenate(list(curves.values()))
-    log_range(axes, values if values.any() else np.array([1e-10, 1.0]), 8)
-    radius = source.case.observables.radius
-    axes.set(ylabel="probability", title=f"Ionisation: beyond {radius:g} bohr" if radius else "Ionisation")
+    if total := (source.summary.get("ionisation") or {}).get("total"):
+        _draw_ionisation(source, total, axes)
+    decades = YIELD_DECADES
+    if total and 0 < values.max() < total:  # the curves stay in view, however few electrons have got so far
+        decades += np.log10(total / values.max())
+    values = np.append(values, total or 0.0)
+    log_range(axes, values if values.any() else np.array([1e-10, 1.0]), decades)
+    axes.set(ylabel="probability", title="Ionisation")
     time_axis(axes, times)
-    legend(axes)
+    legend(axes, loc="lower right")
+
+
+def _draw_ionisation(source: Source, total: float, axes: Axes) -> None:
+    """Draws the probability that electrons are free long after the pulse, with its error or as an upper bound."""
+    label, error = "ionised in the end", source.error_of("ionisation")
+    if "total" in (source.summary["propagation"].get("upper_bounds") or []):
+        axes.axhline(total, color="0.15", linestyle="--", label=f"{label}: at most {total:.2g}")
+        axes.plot(
+            [0.1, 0.5, 0.9],
+            [total] * 3,
+            color="0.15",
+            linestyle="",
+            marker=CARETDOWNBASE,
+            transform=axes.get_yaxis_transform(),
+        )
+    elif error is None:
+        axes.axhline(total, color="0.15", label=f"{label}: {total:.4g}")
+    else:
+        axes.axhline(total, color="0.15", label=f"{label}: {total:.4g} ± {total * error:.1g}")
+        axes.axhspan(total * max(1 - error, 0.0), total * (1 + error), color="0.15", alpha=0.2, linewidth=0)
 
 
 def _populations(source: Source, axes: Axes) -> None:

@@ -75,6 +75,10 @@ class Source:
         if any(len(self.observables.get(name, ())) != rows for name in ("time", "norm", "energy", "dipole_x")):
             raise _damage(self._folder, f"{layout.OBSERVABLES} is missing or incomplete")
 
+    def error_of(self, result: str) -> float | None:
+        """The estimated error of a result of the propagation, if the run has one."""
+        return ((self.summary.get("propagation") or {}).get("errors") or {}).get(result)
+
     def has(self, path: str) -> bool:
         with self._reading(path):
             return path in self._file

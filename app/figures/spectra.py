@@ -46,6 +46,20 @@ def _strongest_pulse(source: Source) -> dict[str, Any]:
     return max(source.summary.get("pulses") or [{}], key=lambda pulse: pulse.get("ponderomotive_energy") or 0)
 
 
+def _draw_error(source: Source, spectrum: str, axes: Axes, across: Array, values: Array) -> None:
+    """Draws a band around the first values of a spectrum, and shades the noise floor where the error exceeds them."""
+    if not source.has(f"{spectrum}/error"):
+        return
+    error, bottom = source.array(f"{spectrum}/error", slice(len(values))), axes.get_ylim()[0]
+    lower = np.maximum(values - error, bottom)
+    axes.fill_between(across, lower, values + error, color="C0", alpha=0.35, linewidth=0, label="estimated error")
+    if (noisy := error > values).any():
+        floor = np.where(noisy, error, np.nan)
+        axes.plot(across, floor, color="C1", linewidth=1.2, label="noise floor")
+        axes.fill_between(across, bottom, floor, color="white", linewidth=0)
+        axes.fill_between(across, bottom, floor, color="C1", alpha=0.25, linewidth=0)
+
+
 def _harmonics(source: Source, axes: Axes) -> None:
     energies, orders, total = (source.array(f"{HARMONICS}/{name}") for name in ("energy", "order", "intensity"))
     photon = energies[-1] / orders[-1]
@@ -57,6 +71,7 @@ def _harmonics(source: Source, axes: Axes) -> None:
         if source.has(path := f"{HARMONICS}/intensity_{name}"):
             axes.plot(orders[shown], source.array(path, shown), linewidth=0.8, alpha=0.8, label=f"along ${name}$")
     log_range(axes, np.append(np.percentile(total[shown], 2), total[shown].max()), 16)
+    _draw_error(source, HARMONICS, axes, orders[shown], total[shown])
     axes.set_xticks(np.arange(1, last, 2 * np.ceil(last / 22)))  # odd orders
     axes.set(xlim=(0, min(last, orders[-1])), xlabel="harmonic order", ylabel="intensity (ħ²/bohr²)", title="Harmonics")
     mark(axes, potential and potential / photon, "$I_p$", "C2", "-")
@@ -90,6 +105,7 @@ def _photoelectrons(source: Source, axes: Axes) -> None:
     last = min(max(12 * quiver, occupied(energies, total, 1e-10)[1]), energies[-1])
     shown = total[energies <= last]
     log_range(axes, np.append(shown, shown.min() / 100) if channels else shown, 12)  # room for the weak channels
+    _draw_error(source, ELECTRONS, axes, energies[: len(shown) + 1], total[: len(shown) + 1])
     axes.set(xlim=(min(0, energies[0]), last), xlabel="electron energy (hartree)", ylabel="probability (1/hartree)")
     axes.set_title("Photoelectrons")
     mark(axes, 2 * quiver, "$2\\,U_p$", "C9")

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
-from app.results.layout import CHECKPOINTS, FILES, SUMMARY
+from app.results.layout import CHECKPOINTS, FILES, STUDY, SUMMARY
 from app.results.lock import locked
 from solvers.errors import InputError
 
@@ -17,11 +17,13 @@ SCRATCH = ".writing-"
 
 
 @contextlib.contextmanager
-def claimed(wanted: Path | None, name: str, overwrite: bool, resume: bool = False) -> Iterator[Path]:
+def claimed(
+    wanted: Path | None, name: str, overwrite: bool, resume: bool = False, study: bool = False
+) -> Iterator[Path]:
     """A folder that no other run has. What is created goes again if it stays empty.
 
     With no wish it is results/NAME, or the first of NAME-2, NAME-3, ... that is free, or the last that is there to
-    resume.
+    resume. A folder serves either a run or, with `study`, a convergence study, and never changes sides.
     """
     path = wanted or DEFAULT_PARENT / name
     with contextlib.ExitStack() as stack:
@@ -43,6 +45,12 @@ def claimed(wanted: Path | None, name: str, overwrite: bool, resume: bool = Fals
             raise InputError("--output", f"cannot write to {path}: {error.strerror}") from None
         found = [file for file in FILES if os.path.lexists(path / file)]
         stopped = any((path / CHECKPOINTS).glob("[0-9]*"))
+        if study and (found or stopped):
+            raise InputError("--output", f"{path} holds the result of a single run; choose another folder")
+        if os.path.lexists(path / STUDY):
+            if not study:
+                raise InputError("--output", f"{path} holds a convergence study; choose another folder")
+            found, stopped = [STUDY], True
         if (found or stopped) and not (overwrite or resume):
             advice = f"choose another folder, or add --overwrite{' or --resume' * stopped}"
             raise InputError("--output", f"{path} already holds {found[-1] if found else 'checkpoints'}; {advice}")

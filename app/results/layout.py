@@ -18,3 +18,4 @@ DIRECTIONS = "xyz"
 TIME, FIELD = "hbar/hartree", "hartree/(e bohr)"
 CHECKPOINTS, CHECKPOINT_FORMAT = "checkpoints", 1
 LOCK = ".lock"
+STUDY, STUDY_TABLE, STUDY_FIGURE, STUDY_FORMAT = "convergence.json", "convergence.csv", "convergence.png", 1

@@ -1,0 +1,97 @@
+"""The results of a run that a study watches, their aims, and how far they are from those of another run."""
+
+from dataclasses import dataclass, field
+from math import isfinite
+
+import numpy as np
+
+from app.case.basis import default_accuracy
+from app.case.model import system_of
+from app.convergence.study import UNITS
+from app.results.layout import DIRECTIONS
+from app.results.reading import StoredResult
+from meshes.tensors import Array
+from solvers.estimates.aims import aims_of
+from solvers.estimates.distances import Curve, distance
+
+SPECTRA = {"harmonics": "intensity", "photoelectrons": "probability"}  # with the array of each
+YIELDS = {"ionisation": "total", "double": "double", "excited": "excited"}  # with their names in summary.ionisation
+FAINTEST_YIELD = 1e-8  # the aims hold from here upwards, so the change of a smaller yield is relative to this
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What a run has found. A propagation that was cut short has found nothing."""
+
+    energies: list[float]
+    dipoles: Array | None = None  # one row per sample
+    yields: dict[str, float] = field(default_factory=dict)
+    spectra: dict[str, Curve] = field(default_factory=dict)
+    plateau: tuple[float, float] | None = None  # the energies between which harmonics are compared
+
+    @classmethod
+    def of(cls, result: StoredResult) -> "Findings":
+        summary, system = result.summary, result.case.system
+        energies = [] if None in summary["energies"] else summary["energies"]
+        if not result.case.propagation or is_cut_short(result):
+            return cls(energies)
+        dipoles = np.stack([result.observables[f"dipole_{name}"] for name in DIRECTIONS[: system.dimension]], axis=1)
+        stored = summary.get("ionisation") or {}
+        yields = {name: stored[key] for name, key in YIELDS.items() if stored.get(key) is not None}
+        if system.electrons == 1:
+            yields.pop("double", None)
+        with result.open() as file:
+            spectra = {
+                name: Curve(file[f"spectra/{name}/energy"][()], file[f"spectra/{name}/{array}"][()])
+                for name, array in SPECTRA.items()
+                if f"spectra/{name}" in file
+            }
+        cutoff = max((pulse.get("cutoff") or 0.0 for pulse in summary.get("pulses") or []), default=0.0)
+        potential = summary.get("ionisation_potential")
+        return cls(energies, dipoles, yields, spectra, (potential, cutoff) if potential and cutoff else None)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The lowest energy, the largest dipole, and the yields."""
+        values = {"energy": self.energies[0]} if self.energies else {}
+        if self.dipoles is not None:
+            values["dipole"] = _longest(self.dipoles)
+        return _finite(values | self.yields)
+
+    def changes_in(self, other: "Findings") -> dict[str, float]:
+        """How far the other run is from this one, in each result that both have."""
+        changes = {}
+        if self.energies and other.energies:
+            changes["energy"] = float(np.abs(np.subtract(self.energies, other.energies)).max())
+        if self.dipoles is not None and other.dipoles is not None:
+            changes["dipole"] = _longest(self.dipoles - other.dipoles)
+        for name, value in self.yields.items():
+            if name in other.yields:
+                changes[name] = abs(other.yields[name] - value) / max(value, FAINTEST_YIELD)
+        for name, curve in self.spectra.items():
+            if name in other.spectra:
+                changes[name] = distance(curve, other.spectra[name], self.plateau if name == "harmonics" else None)
+        return _finite(changes)
+
+
+def is_cut_short(result: StoredResult) -> bool:
+    """Whether the case has a propagation that did not reach its end."""
+    table = result.case.propagation
+    return table is not None and len(result.observables.get("time", ())) <= table.samples
+
+
+def aims_for(result: StoredResult) -> dict[str, float]:
+    """The change that `accuracy` allows in each result of this run."""
+    case, findings = result.case, Findings.of(result)
+    accuracy = case.accuracy or default_accuracy(False, system_of(case).has_bare_pairs)
+    aims = aims_of(accuracy, case.system.electrons, findings.values.get("dipole", 0.0))
+    aims |= {"energy": accuracy} | dict.fromkeys(YIELDS, aims["ionisation"])
+    return {name: aims[name] for name in UNITS if name in findings.values or name in findings.spectra}
+
+
+def _longest(vectors: Array) -> float:
+    return float(np.linalg.norm(vectors, axis=1).max())
+
+
+def _finite(numbers: dict[str, float]) -> dict[str, float]:
+    return {name: number for name, number in numbers.items() if isfinite(number)}
