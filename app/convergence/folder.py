@@ -66,6 +66,7 @@ def _first_difference(now: Any, before: Any, key: str = "") -> str:
     """The key at which two cases differ by more than rounding, or nothing."""
     if isinstance(now, dict) and isinstance(before, dict):
         names = sorted((now.keys() | before.keys()) - set(FREE_TABLES))
+        names.sort(key=lambda name: name == "propagation")  # its duration may only follow from a changed pulse
         parts = [(now.get(name), before.get(name), f"{key}.{name}" if key else name) for name in names]
     elif isinstance(now, list) and isinstance(before, list) and len(now) == len(before):
         parts = [(entry, before[number], f"{key}[{number}]") for number, entry in enumerate(now)]

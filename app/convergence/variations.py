@@ -79,22 +79,23 @@ def _mesh(document: Document, origin: _Origin) -> Wording:
     basis, given = document["basis"], origin.given.basis
     if basis["kind"] != "lobatto":
         counts = basis["count"]
-        if basis["coupling"] == "galerkin":  # a cell's functions are even and odd in turn, so one more may add nothing
+        if basis.get("coupling") == "galerkin":  # functions are even and odd in turn, so one more may add nothing
             basis["count"] = [count + max(2, count // 6) for count in counts]
         else:
             basis["count"] = [ceil(EXTRA_FUNCTIONS * count) + 2 for count in counts]
             basis.pop("width", None)  # it must follow the spacing
-        key = "basis.count" if given.count else "basis.refinement"
-        return f"{sum(counts)} to {sum(basis['count'])} functions", f"raise {key}"
+        return f"{sum(counts)} to {sum(basis['count'])} functions", "raise basis.count"
+    level = origin.result.case.basis.refinement  # the run may have raised it
+    refine = f"raise basis.refinement above {level}"
     if "edges" not in basis:
         basis["refinement"] += EXTRA_LEVELS
-        return f"refinement {basis['refinement'] - EXTRA_LEVELS} to {basis['refinement']}", "raise basis.refinement"
+        return f"refinement {level} to {basis['refinement']}", refine
     degree, edges = basis["degree"], np.array(basis["edges"])
     if degree + EXTRA_DEGREES > HIGHEST_DEGREE:
         basis["edges"] = np.sort(np.append(edges, (edges[1:] + edges[:-1]) / 2)).tolist()
-        return "elements halved", "add to basis.edges" if given.edges else "raise basis.refinement"
+        return "elements halved", "add to basis.edges" if given.edges else refine
     basis["degree"] += EXTRA_DEGREES
-    return f"degree {degree} to {basis['degree']}", "raise basis.degree" if given.edges else "raise basis.refinement"
+    return f"degree {degree} to {basis['degree']}", "raise basis.degree" if given.edges else refine
 
 
 def _step(document: Document, _origin: _Origin) -> Wording:
@@ -149,8 +150,9 @@ def _channels(document: Document, origin: _Origin) -> Wording:
 
 def _sleep(document: Document, origin: _Origin) -> Wording:
     summary, threshold = origin.result.summary, document["domain"].get("sleep_threshold")
-    slept = summary["neglected_norm"] or summary["size"]["awake_subdomains"] < summary["size"]["stored_subdomains"]
-    if not (threshold and slept):
+    if not threshold:
+        return None
+    if not summary["neglected_norm"] and summary["size"]["awake_subdomains"] == summary["size"]["stored_subdomains"]:
         return None
     document["domain"]["sleep_threshold"] = lower = SLEEP_SHARE * threshold
     return f"threshold {threshold:.2g} to {lower:.2g}", "lower domain.sleep_threshold"
@@ -166,7 +168,7 @@ def _move_walls(document: Document, least: float) -> float:
             for size in (edges[1] - edges[0], edges[-1] - edges[-2])
         )
         basis["edges"] = [*(-left[::-1]).tolist(), *edges, *right.tolist()]
-    elif basis["kind"] != "lobatto" and basis["coupling"] == "traces":  # its cells are equal, so whole ones are added
+    elif basis["kind"] != "lobatto" and basis.get("coupling") != "galerkin":  # equal cells, so whole ones are added
         length = 2 * extent / domain["cells"]
         added = ceil(least / length - 1e-9)
         growth = added * length

@@ -24,7 +24,7 @@ from solvers.errors import InputError
 COLOURS = {BASE: "0.15"} | dict(zip(VARIATIONS, ("C0", "C1", "C2", "C4", "C5", "C9"), strict=True))
 LEAST_SHARE = 1e-4  # of the aim, at the foot of the bars
 STUB = 1.3  # times the foot: the height of a bar that would end below it
-SPECTRUM_DECADES = 12
+SPECTRUM_DECADES, HEADROOM = 12, 100.0  # the latter is a factor, and keeps the legend off the curves
 SPECTRUM_LABELS = {
     "harmonics": ("photon energy", "intensity (ħ²/bohr²)"),
     "photoelectrons": ("electron energy", "probability (1/hartree)"),
@@ -106,14 +106,14 @@ def _spectra(runs: dict[str, Findings], name: str, axes: Axes) -> None:
     curve, plateau = runs[BASE].spectra[name], runs[BASE].plateau if name == "harmonics" else None
     last = 1.5 * plateau[1] if plateau else occupied(*curve, 1e-10)[1]
     energies, values = (array[: np.searchsorted(curve.energies, last) + 1] for array in curve)
-    axes.plot(energies, values, color=COLOURS[BASE], linewidth=1.3, label=BASE, zorder=3)
+    axes.plot(energies, values, color=COLOURS[BASE], linewidth=2.0, label=BASE)
     for other, run in runs.items():
         if other != BASE and name in run.spectra:
             gap = np.abs(run.spectra[name].at(energies) - values)
             axes.plot(energies, gap, color=COLOURS[other], linewidth=0.7, label=f"|{other} - {BASE}|")
     if plateau:
         axes.axvspan(*plateau, color="0.5", alpha=0.15, linewidth=0, label="compared")
-    log_range(axes, np.append(values, LEAST_SHARE * np.median(values)), SPECTRUM_DECADES)
+    log_range(axes, np.append(values, LEAST_SHARE * np.median(values)), SPECTRUM_DECADES, HEADROOM)
     across, up = SPECTRUM_LABELS[name]
     axes.set(xlim=(energies[0], energies[-1]), xlabel=f"{across} (hartree)", ylabel=up, title=name.capitalize())
     electronvolt_axis(axes, across)
