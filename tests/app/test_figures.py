@@ -157,6 +157,58 @@ def test_spectra_have_their_marks(atom):
     assert [line(axes, rf"${k}\,U_p$").get_xdata()[0] for k in (2, 10)] == pytest.approx([2 * quiver, 10 * quiver])
 
 
+def with_estimates(result, folder, spectra=None, ionisation=None, errors=None, upper_bounds=()):
+    """A copy of the result that has only these estimates. `spectra` maps a spectrum to its error at each energy."""
+    shutil.copytree(result.folder, folder)
+    with h5py.File(folder / "result.h5", "a") as file:
+        for name in ("harmonics", "photoelectrons"):
+            file[f"spectra/{name}"].pop("error", None)
+        for name, error in (spectra or {}).items():
+            file[f"spectra/{name}/error"] = error
+    estimates = {"errors": errors, "upper_bounds": upper_bounds}
+    summary = result.summary | {"ionisation": ionisation, "propagation": result.summary["propagation"] | estimates}
+    (folder / "summary.json").write_text(json.dumps(summary))
+    return read_result(folder)
+
+
+def legend_of(axes):
+    return [text.get_text() for text in axes.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize(("name", "array"), [("harmonics", "intensity"), ("photoelectrons", "probability")])
+def test_spectra_have_an_error_band_and_a_noise_floor(atom, tmp_path, name, array):
+    values = atom.array(f"spectra/{name}/{array}")
+    error = np.where(np.arange(len(values)) < 5, 0.1, 2.0) * values
+    axes = panels(with_estimates(atom, tmp_path / "noisy", {name: error}), name)[0]
+    assert {"estimated error", "noise floor"} <= set(legend_of(axes))
+    floor = line(axes, "noise floor").get_ydata()
+    np.testing.assert_array_equal(floor, [np.nan] * 5 + list(error[5 : len(floor)]))
+    (band,) = [item.get_paths()[0].vertices for item in axes.collections if item.get_label() == "estimated error"]
+    edges = np.unique(band[band[:, 0] == axes.lines[0].get_xdata()[3], 1])
+    assert edges == pytest.approx([0.9 * values[3], 1.1 * values[3]])
+
+    precise = legend_of(panels(with_estimates(atom, tmp_path / "precise", {name: values / 10}), name)[0])
+    assert ("estimated error" in precise, "noise floor" in precise) == (True, False)
+    assert "estimated error" not in legend_of(panels(with_estimates(atom, tmp_path / "none"), name)[0])
+
+
+def test_the_ionisation_is_a_line_with_its_error_or_a_bound(atom, tmp_path):
+    ionisation, errors = {"total": 0.5}, {"dipole": 3e-4, "ionisation": 0.04}
+    result = with_estimates(atom, tmp_path / "known", ionisation=ionisation, errors=errors)
+    (axes,) = panels(result, "yields")
+    assert legend_of(axes) == ["one electron beyond 20 bohr", "ionised in the end: 0.5 ± 0.02"]
+    assert axes.lines[1].get_ydata()[0] == 0.5 < axes.get_ylim()[1]
+    assert panels(result, "dipole")[0].get_title() == "Dipole and field (error about 3e-04 bohr)"
+
+    bounded = with_estimates(atom, tmp_path / "bounded", ionisation=ionisation, errors=errors, upper_bounds=["total"])
+    assert legend_of(panels(bounded, "yields")[0])[1] == "ionised in the end: at most 0.5"
+    unknown = with_estimates(atom, tmp_path / "unknown")
+    assert (len(panels(unknown, "yields")[0].lines), panels(unknown, "dipole")[0].get_title()) == (
+        1,
+        "Dipole and field",
+    )
+
+
 def test_absorption_peaks_below_its_mark(run):
     kicked = {"pulse": [{"envelope": "kick", "strength": 1e-3}], "observables": {}}
     result = run(ATOM | kicked, "propagation.duration=60", "propagation.time_step=0.5")
