@@ -48,8 +48,12 @@ def conduct(
     check_room: RoomCheck,
     progress: Progress,
     watch: Callable[[list[Sample]], None] = lambda _: None,
+    patient: bool = True,
 ) -> Course:
-    """`threshold` is the energy from which the system is ionised, or None if it cannot be. Collective."""
+    """`threshold` is the energy from which the system is ionised, or None if it cannot be. Collective.
+
+    Unless it is `patient`, it spends no steps on double ionisation, and gives only the first count of that.
+    """
     keeper, resumed = progress.keeper, progress.keeper.find("position")
     known = start.spectrum.states if isinstance(start, GroundState) else []
     propagator = Propagator(task, start, clock, check_room, known, threshold is not None, resumed)
@@ -71,10 +75,10 @@ def conduct(
         if not aside.keeper.find("ionisation"):
             with profiling.timed(profiling.IONISATION):
                 aftermath = Aftermath(task, start, clock, threshold, end, propagator.recorder)
-                aside.keeper.keep("ionisation", aftermath.ionisation(check_room, aside))
+                aside.keeper.keep("ionisation", aftermath.ionisation(check_room, aside, patient))
             aside.keeper.keep("photoelectrons", aftermath.flux and vars(aftermath.flux.spectrum()))
         ionisation = aside.keeper.find("ionisation")
-        if task.system.electrons > 1 and not propagator.recorder.ion:
+        if patient and task.system.electrons > 1 and not propagator.recorder.ion:
             ionisation = _with_sequential(task, start, clock, course.history, end, ionisation, aside)
     except (ConvergenceError, InputError) as error:  # the latter if waking boxes do not fit
         course.obstacle = f"after the pulse, {error}"
@@ -128,7 +132,8 @@ def _chances_of_the_ion(task: Task, start: Prepared, clock: Clock, progress: Pro
     if ground.flow.failure:
         raise ConvergenceError(f"for the ion, {ground.flow.failure}")
     progress.keeper.keep("start", ground)
-    course = conduct(ion, ground, clock, ionisation_threshold(ion, ground.design, comm), lambda _: None, progress)
+    threshold = ionisation_threshold(ion, ground.design, comm)
+    course = conduct(ion, ground, clock, threshold, lambda _: None, progress, patient=False)
     if course.stop:
         raise course.stop
     if not course.ionisation:

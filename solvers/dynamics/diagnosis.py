@@ -9,12 +9,13 @@ from meshes.axis import Axis
 from solvers.dynamics.conduct import Course
 from solvers.dynamics.stepper import History
 from solvers.estimates.aims import FAINTEST_YIELD, aims_of
+from solvers.model.absorber import Absorber
 from solvers.observables.recorder import Sample
 from solvers.prepared import Prepared, mismatch_warnings
 from solvers.progress import Progress
 from solvers.task import Task
 
-WALL_LAYER = 0.05  # of the extent
+WALL_LAYER, ABSORBER_LAYER = 0.05, 0.15  # of the extent and of the absorber; the thinner counts as at the walls
 TALLY_ERROR = 0.05  # relative, of the absorbed norm by the trapezoidal rule
 LATE, LATE_YIELD = 0.1, 0.03  # a part of the run, and the part of the yield that may still arrive in it
 RUINOUS_DRIFT = 0.25  # a failure even where no accuracy was promised
@@ -41,7 +42,7 @@ def diagnose(task: Task, start: Prepared, course: Course) -> tuple[list[str], li
     if worst is not samples[0]:
         warnings += mismatch_warnings(worst.mismatch, task.mesh.accuracy, f" at t = {worst.time:g} au")
 
-    at_walls = electrons_at_walls(axes, samples)
+    at_walls = electrons_at_walls(axes, samples, absorber)
     leaving = course.ionisation.total if course.ionisation else _leaving(task, samples)
     if at_walls > _allowed_at_walls(task, samples, leaving) and not experiment.heat:
         spoils_default = task.mesh.extent is None and at_walls > allowed * samples[0].norm
@@ -77,7 +78,7 @@ def wall_watch(task: Task, start: Prepared, progress: Progress) -> Callable[[lis
     def watch(samples: list[Sample]) -> None:
         nonlocal armed
         allowed = _allowed_at_walls(task, samples, _leaving(task, samples))
-        if armed and electrons_at_walls(axes, [samples[0], samples[-1]]) > allowed:
+        if armed and electrons_at_walls(axes, [samples[0], samples[-1]], None) > allowed:
             progress.warn(
                 f"at t = {samples[-1].time:.4g} au electrons arrive at the walls, and there is no propagation.absorber"
             )
@@ -116,9 +117,11 @@ def norm_drift(samples: list[Sample], may_fall: bool) -> float:
     return float((change if may_fall else np.abs(change)).max())
 
 
-def electrons_at_walls(axes: tuple[Axis, ...], samples: list[Sample]) -> float:
+def electrons_at_walls(axes: tuple[Axis, ...], samples: list[Sample], absorber: Absorber | None) -> float:
     """The largest gain, over the start, of the number of electrons in a thin layer along the walls."""
-    counts = _counts_beyond(axes, samples, (1 - WALL_LAYER) * axes[0].edges[-1])
+    extent = axes[0].edges[-1]
+    layer = min(WALL_LAYER * extent, ABSORBER_LAYER * absorber.width if absorber else extent)
+    counts = _counts_beyond(axes, samples, extent - layer)
     return max(counts) - counts[0]
 
 

@@ -7,7 +7,6 @@ from math import ceil
 import numpy as np
 
 from meshes.axis import Axis
-from meshes.tensors import Array
 from solvers.discretisation import transferred
 from solvers.distributed.sleep import with_partners
 from solvers.dynamics.clock import Clock
@@ -68,13 +67,14 @@ class Companions:
     def larger_box(self) -> Box:
         """As near to open space as is affordable."""
         task, experiment, clear = self._task, self._experiment, self._clear
-        wanted = open_reach(task.system, experiment, task.mesh.accuracy)
+        absorber = fitting_absorber(task.system, experiment, task.mesh.accuracy)
+        wanted = open_reach(task.system, replace(experiment, absorber=absorber), task.mesh.accuracy)
         most = MOST_WIDENING.get(task.system.electrons * task.system.dimension, WIDER) * clear
         least = min(WIDER * clear, max(WIDER * wanted, clear))
         reach = min(max(least, wanted), most)
         # The loss of Rydberg states falls as 1 / reach.
         safety = 1.0 if reach >= wanted else (1 - clear / wanted) / (1 - clear / reach)
-        return Box(reach, fitting_absorber(task.system, experiment, task.mesh.accuracy), safety)
+        return Box(reach, absorber, safety)
 
     def findings(self, box: Box | None, progress: Progress) -> Findings:
         """In the run's own box if there is no other. They stay kept."""
@@ -93,7 +93,7 @@ class Companions:
             progress.keeper.drop(*FLOW_PARTS)
             progress.keeper.keep("start", start)
         check_room = room_check(start.design, start.design, self._check_size, start.space.comm)
-        course = conduct(task, start, self.clock, self._threshold, check_room, progress)
+        course = conduct(task, start, self.clock, self._threshold, check_room, progress, patient=False)
         if course.stop:
             raise course.stop
         if trouble := course.history.failure or course.obstacle:
@@ -164,14 +164,15 @@ def _widened(design: Design, box: Box) -> Design:
         outward.append(np.concatenate(runs))
     end = max(float(edges[-1]) for edges in outward)
     widest = max(len(cut[side].elements) for cut in grid.cuts for side in (0, -1))
-    cells = min(max(round(max(map(len, outward)) / widest), 1), *map(len, outward))
+    cells = min(map(len, outward)) // (widest + 1)  # new ones on each side; without any, the outermost ones grow
     axes, starts = [], []
     for axis, cut, edges in zip(grid.axes, grid.cuts, outward, strict=True):
         edges[-1] = end
         axes.append(Axis(np.concatenate([-edges[::-1], axis.edges, edges]), axis.degree))
-        added: Array = np.arange(cells) * len(edges) // cells
+        added = [k * len(edges) // cells for k in range(cells)]
         own = [len(edges) + cell.elements.start for cell in cut]
-        starts.append((*added.tolist(), *own, *(len(edges) + len(axis.elements) + added).tolist()))
+        following = [len(edges) + len(axis.elements) + first for first in added]
+        starts.append((0, *[*added, *own, *following][1:]))
     wider = replace(grid, axes=tuple(axes), cells_per_axis=grid.cells_per_axis + 2 * cells, cell_starts=tuple(starts))
     awake = [tuple(tuple(index + cells for index in site) for site in box) for box in design.awake]
     return replace(design, decomposition=wider, awake=tuple(with_partners(wider, awake, False)))

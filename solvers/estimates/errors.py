@@ -113,7 +113,7 @@ class _Comparison:
         sizes, bands = {"dipole": float(np.abs(gaps).max()) * (OUTER_DIPOLE if inner else 1)}, {}
         if own.ionisation and first.ionisation and second.ionisation:
             sizes["ionisation"] = abs(first.ionisation.total - second.ionisation.total) / _scale(own.ionisation.total)
-            sizes["double"] = abs(first.ionisation.double - second.ionisation.double)
+            sizes["double"] = abs(first.ionisation.first_count - second.ionisation.first_count)
         for name in self.spectra:
             energies = own.curve(name).energies
             curves = first.curve(name), second.curve(name)

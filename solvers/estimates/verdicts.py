@@ -42,8 +42,9 @@ def reported_yields(found: Ionisation, errors: Errors | None) -> Yields:
     if double_error > double:
         double = double_error = min(double + double_error, total)
         bounds.append("double")
-    estimated = (error, double_error) if errors else (None, None)
-    return Yields(total, double, found.excited, *estimated, tuple(bounds))
+    return Yields(
+        total, double, found.excited, error if errors else None, double_error if errors else None, tuple(bounds)
+    )
 
 
 def judge(task: Task, errors: Errors, given_step: bool, slept: bool) -> tuple[list[str], list[str]]:

@@ -12,6 +12,7 @@ from solvers.distributed.sleep import RoomCheck
 from solvers.distributed.space import Space
 from solvers.dynamics.clock import Clock
 from solvers.dynamics.evolution import Evolution
+from solvers.dynamics.schemes import Scheme
 from solvers.errors import ConvergenceError, InputError
 from solvers.keeper import Stop
 from solvers.model.pulses import Laser
@@ -19,7 +20,7 @@ from solvers.prepared import Prepared
 from solvers.progress import Progress
 from solvers.task import Task
 
-LOOSEST_TOLERANCE, LOOSEST_NEGLECT = 1e-6, 1e-4  # relative to the part of the state that the pulse has moved
+TOLERANCE, LOOSEST_NEGLECT = 1e-6, 1e-4  # relative to the part of the state that the pulse has moved
 
 
 class Watcher(Protocol):
@@ -38,19 +39,25 @@ class Watcher(Protocol):
 
 
 def let_glow(
-    task: Task, start: Prepared, clock: Clock, watchers: Sequence[Watcher], check_room: RoomCheck, progress: Progress
+    task: Task,
+    start: Prepared,
+    scheme: Scheme,
+    time_step: float,
+    watchers: Sequence[Watcher],
+    check_room: RoomCheck,
+    progress: Progress,
 ) -> None:
-    """Steps with the clock's scheme and step until no watcher needs more. Collective.
+    """Steps until no watcher needs more. Collective.
 
     `start` is the part of the state that the pulse has moved, so the tolerances may grow as far as that is small.
     """
     assert task.experiment
-    size, steps = start.space.integral(start.state), ceil(max(w.longest for w in watchers) / clock.time_step) + 1
-    clock = Clock(clock.scheme, steps * clock.time_step, steps, 1, 1)
+    size, steps = start.space.integral(start.state), ceil(max(w.longest for w in watchers) / time_step) + 1
+    clock = Clock(scheme, steps * time_step, steps, 1, 1)
     experiment = replace(
         task.experiment, laser=Laser(task.system.dimension), duration=clock.duration, velocity_gauge=False
     )
-    tolerance = max(task.schwarz.tolerance, min(task.schwarz.tolerance / size**0.5, LOOSEST_TOLERANCE))
+    tolerance = max(task.schwarz.tolerance, TOLERANCE)
     neglected = max(task.mesh.neglected, min(task.mesh.neglected / size, LOOSEST_NEGLECT))
     task = replace(
         task,

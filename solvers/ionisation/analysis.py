@@ -18,9 +18,7 @@ from solvers.ground_state.solution import GroundState
 from solvers.ionisation.afterglow import Watcher, let_glow
 from solvers.ionisation.double import Pairs, PairsByRadius
 from solvers.ionisation.echo import Echo
-from solvers.ionisation.late_flux import late_rows
 from solvers.ionisation.on_a_line import Split, split_electrons, split_one_electron
-from solvers.ionisation.open_line import OneElectronLine
 from solvers.ionisation.stragglers import Stragglers
 from solvers.model.tables import PotentialTables
 from solvers.observables.means import Means
@@ -32,6 +30,7 @@ from solvers.resolution.flight import flight_time
 from solvers.task import Task
 
 FLIGHTS = 3.0  # times that of the slowest electron to the absorber; no afterglow is longer, unless the pulse is
+LONGER_STEP = 3  # of an implicit scheme, whose steps keep every energy apart however long they are
 STEP_NOISE = 10.0  # the probability that a step's solver error adds, in units of schwarz.tolerance squared
 ROUNDING = 1e-20  # a probability that rounding errors stay below
 
@@ -45,6 +44,7 @@ class Ionisation:
     excited: float | None  # None if the start is not made of known bound states
     error: float
     double_error: float
+    first_count: float = 0.0  # of double ionisation, when the pulse ends; it is cheap, and serves to compare runs
 
 
 class Aftermath:
@@ -60,13 +60,14 @@ class Aftermath:
         self.flux = recorder.copy_of_flux()  # the recorder's own stays as it is, for a run that goes on
         self._moved, self._known_excited = self._without_known_states()
 
-    def ionisation(self, check_room: RoomCheck, progress: Progress) -> Ionisation:
-        """It completes the flux too."""
+    def ionisation(self, check_room: RoomCheck, progress: Progress, patient: bool) -> Ionisation:
+        """It completes the flux too. Unless it is `patient`, the first count stands for double ionisation."""
         task, end, system = self._task, self._end, self._task.system
         size = end.space.integral(self._moved)
         absorbed, present = end.yields[:2]
         if size < ROUNDING:
             return Ionisation(float(absorbed.sum()) + size, 0.0, self._known_excited, ROUNDING, 0.0)
+        first = absorbed[2] + present[2]
         if system.dimension > 1:
             split, double, double_error = self._in_space(check_room, progress)
             double += absorbed[2]
@@ -74,11 +75,12 @@ class Aftermath:
             split = self._on_a_line()
             double, double_error = absorbed[2] + split.unaccounted, abs(split.unaccounted - present[2])
             if system.electrons == 2:
-                double, double_error = self._of_two_on_a_line(check_room, progress)
+                first, double, double_error = self._of_two_on_a_line(check_room, progress, patient)
         total = float(absorbed.sum()) + max(size - split.bound, 0.0)
         noise = STEP_NOISE * end.step * task.schwarz.tolerance**2 + ROUNDING
         excited = None if self._known_excited is None else self._known_excited + max(split.bound, 0.0)
-        return Ionisation(total, min(float(double), total), excited, split.error + noise, float(double_error))
+        double = min(float(double), total)
+        return Ionisation(total, double, excited, split.error + noise, float(double_error), float(first))
 
     def _without_known_states(self) -> tuple[Array, float | None]:
         """The rest of the state, and the probability of the known bound states that is not the starting state's."""
@@ -107,24 +109,24 @@ class Aftermath:
             ground = start.space, start.spectrum.states[0]
         return split_electrons(system, start.design.profiles[0], space.grid, state, ground, self.flux, time_step)
 
-    def _of_two_on_a_line(self, check_room: RoomCheck, progress: Progress) -> tuple[float, float]:
-        """The probability of double ionisation, and its error."""
+    def _of_two_on_a_line(self, check_room: RoomCheck, progress: Progress, patient: bool) -> tuple[float, float, float]:
+        """The first count of double ionisation, its probability, and the error of that."""
         system, ion, flux, abandoned = self._task.system, self._recorder.ion, self.flux, self._recorder.abandoned
         assert ion and not isinstance(flux, OneElectron)
-        wanted = self._experiment.photoelectrons
-        surface = (wanted and wanted.surface) or self._clear
-        pairs = Pairs(system, ion, flux, surface, flight_time(surface), bool(abandoned))
-        self._glow([pairs], check_room, progress)
-        if flux:
-            line = OneElectronLine(ion.axis, ion.potential, system.threshold, np.zeros(ion.axis.size))
-            flux.complete_pairs(late_rows(flux.second_passage(), line, ion.time_step))
-        earlier = self._end.yields[0].sum() * self._end.space.comm.bcast(abandoned.ionised_share) if abandoned else 0.0
-        return earlier + pairs.probability, pairs.error
+        space = self._end.space
+        time_step = self._clock.time_step * (1 if flux or self._clock.scheme.explicit else LONGER_STEP)
+        pairs = Pairs(system, ion, time_step, flux, bool(abandoned))
+        earlier = self._end.yields[0].sum() * abandoned.ionised_share if abandoned else 0.0
+        earlier, first = space.comm.bcast((earlier, earlier + squared(pairs.free_pairs(space, self._moved)).sum()))
+        if not patient:
+            return first, first, 0.0
+        self._glow([pairs], time_step, check_room, progress)
+        return first, earlier + pairs.probability, pairs.error
 
     def _in_space(self, check_room: RoomCheck, progress: Progress) -> tuple[Split, float, float]:
         """With the probability of double ionisation in the box, and its error."""
         task, experiment, space, time_step = self._task, self._experiment, self._end.space, self._clock.time_step
-        flight = flight_time(self._clear)
+        flight = flight_time(task.system, self._clear)
         longest = max(FLIGHTS * flight, 2 * self._clock.time(self._end.step))
         aim = aims_of(task.mesh.accuracy, task.system.electrons, 0.0)["ionisation"]
         echo = Echo(space, self._moved, self._clear, self._threshold, time_step, longest, aim)
@@ -135,13 +137,16 @@ class Aftermath:
         if task.system.electrons > 1:
             tables = PotentialTables(task.system, space.decomposition.axes)
             means = Means(space.grid, tables, experiment.absorber, experiment.radius or self._clear)
-            noise, wait = NORM_NOISE * task.schwarz.tolerance, flight_time(experiment.radius or self._clear)
+            noise, wait = (
+                NORM_NOISE * task.schwarz.tolerance,
+                flight_time(task.system, experiment.radius or self._clear),
+            )
             watchers.append(pairs := PairsByRadius(means, noise, time_step, wait))
-        self._glow(watchers, check_room, progress)
+        self._glow(watchers, time_step, check_room, progress)
         return echo.split(), *((pairs.probability, pairs.error) if pairs else (0.0, 0.0))
 
-    def _glow(self, watchers: list[Watcher], check_room: RoomCheck, progress: Progress) -> None:
+    def _glow(self, watchers: list[Watcher], time_step: float, check_room: RoomCheck, progress: Progress) -> None:
         """The rest is no eigenstate, and its energies lie around the threshold."""
         rest = Prepared(**{field.name: getattr(self._start, field.name) for field in fields(Prepared)})
         rest = replace(rest, space=self._end.space, state=self._moved, energy=self._threshold, neglected=0.0)
-        let_glow(self._task, rest, self._clock, watchers, check_room, progress)
+        let_glow(self._task, rest, self._clock.scheme, time_step, watchers, check_room, progress)

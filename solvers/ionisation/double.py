@@ -6,6 +6,7 @@ import numpy as np
 
 from meshes.tensors import Array, squared
 from solvers.distributed.space import Space
+from solvers.ionisation.late_flux import complete_pairs
 from solvers.model.system import System
 from solvers.observables.ion import AbandonedIons, Ion
 from solvers.observables.ionisation import Yields
@@ -15,7 +16,6 @@ from solvers.observables.surface import gathered
 
 TAIL = 1e-6  # of the ion's density, where its core ends
 CROSSINGS = 3.0  # of that core, by an electron with a quarter of the ion's binding energy, from one count to the next
-LEFT = 0.03  # of the pairs, that may still be inside the surface when their flux ends
 SHAKE_OFF = 1e-8  # of an ion that is freed by the very end of the other electron's pull, at the absorber
 
 
@@ -25,19 +25,16 @@ class Pairs:
     That holds once they have parted, so the count is made twice, and the change shows its error.
     """
 
-    def __init__(
-        self, system: System, ion: Ion, flux: TwoElectrons | None, surface: float, flight: float, absorbs: bool
-    ) -> None:
-        """With a flux, it waits up to the time `flight` for the first electron of each pair to cross the surface."""
-        axis, self._ion, self._flux = ion.axis, ion, flux
+    def __init__(self, system: System, ion: Ion, time_step: float, flux: TwoElectrons | None, absorbs: bool) -> None:
+        """It feeds the flux, if there is one, and completes its pairs at the end."""
+        axis, self._system, self._ion, self._flux, self._time_step = ion.axis, system, ion, flux, time_step
         density = ion.states[:, 0] ** 2 / axis.weights
         core = axis.nodes[density > TAIL * density.max()]
-        self._outside, self._inside = (axis.nodes < core[0]) | (axis.nodes > core[-1]), np.abs(axis.nodes) < surface
+        self._outside = (axis.nodes < core[0]) | (axis.nodes > core[-1])
         speed = sqrt(max(system.threshold - ion.levels[0], 1e-2) / 2)
-        self._interval = ceil(CROSSINGS * np.ptp(core) / 2 / speed / ion.time_step)
-        self._counts = max(ceil(flight / ion.time_step / self._interval) if flux else 0, 2)
-        self.longest = self._counts * self._interval * ion.time_step
-        self._abandoned = AbandonedIons(ion, system) if absorbs else None
+        self._interval = ceil(CROSSINGS * np.ptp(core) / 2 / speed / time_step)
+        self.longest = 2 * self._interval * time_step
+        self._abandoned = AbandonedIons(ion, system, time_step) if absorbs else None
         self._parts: list[TwoElectrons | AbandonedIons] = [part for part in (flux, self._abandoned) if part]
         self._first_norm, self._found = 0.0, list[float]()
 
@@ -49,6 +46,12 @@ class Pairs:
     def error(self) -> float:
         return abs(self._found[-1] - self._found[-2]) + SHAKE_OFF * self._first_norm
 
+    def free_pairs(self, space: Space, state: Array) -> Array:
+        """The part of the state in which both electrons are free, on the whole grid."""
+        whole = slice(0, self._ion.axis.size)
+        values = gathered(space.grid, space.on_grid(state), (whole, whole))
+        return self._ion.free_part(self._ion.free_part(values.T).T) * np.outer(self._outside, self._outside)
+
     def step(self, number: int, space: Space, state: Array) -> bool:
         if not number:
             self._first_norm = space.integral(state)
@@ -56,18 +59,16 @@ class Pairs:
         if self._abandoned:
             self._abandoned.observe(number, space, state, None)
         if self._flux:
-            time_step = self._ion.time_step
-            self._flux.observe(space, state, Step(time_step, time_step, np.tile(self._flux.final, (4, 1))))
+            self._flux.observe(space, state, Step.at_rest(self._time_step, 1.0, self._flux.final))
         if number % self._interval:
             return True
-        whole = slice(0, self._ion.axis.size)
-        values = gathered(space.grid, space.on_grid(state), (whole, whole))
-        chances = squared(self._ion.free_part(self._ion.free_part(values).T)) * np.outer(self._outside, self._outside)
+        pairs = self.free_pairs(space, state)
         absorbed = max(self._first_norm - space.integral(state), 0.0)
-        found = chances.sum() + (absorbed * self._abandoned.ionised_share if self._abandoned else 0.0)
+        found = squared(pairs).sum() + (absorbed * self._abandoned.ionised_share if self._abandoned else 0.0)
         self._found.append(space.comm.bcast(float(found)))
-        waiting = self._flux is not None and chances[np.ix_(self._inside, self._inside)].sum() > LEFT * found
-        return space.comm.bcast(len(self._found) < (self._counts if waiting else 2))
+        if self._flux and len(self._found) == 2:
+            complete_pairs(self._system, self._ion, self._flux, pairs)
+        return len(self._found) < 2
 
     def tallies(self) -> dict[str, Array]:
         tallies = {"pair_counts": np.array([self._first_norm, *self._found])}

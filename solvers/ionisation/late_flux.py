@@ -17,7 +17,9 @@ from numpy.polynomial import chebyshev
 from meshes.tensors import Array
 from solvers.ionisation.close_coupling import CloseCoupling
 from solvers.ionisation.open_line import OneElectronLine
-from solvers.observables.photoelectrons import Passage
+from solvers.model.system import System
+from solvers.observables.ion import Ion
+from solvers.observables.photoelectrons import Passage, TwoElectrons
 
 SMOOTH_DEGREE = 7  # of the polynomial in E that stands for the two far terms
 
@@ -43,7 +45,20 @@ def narrow_lines(model: CloseCoupling, momenta: Array, channels: int) -> Array:
     return lines
 
 
-def late_rows(passage: Passage, line: OneElectronLine, time_step: float) -> Array:
+def complete_pairs(system: System, ion: Ion, flux: TwoElectrons, free_pairs: Array) -> None:
+    """Adds the pairs of which one electron, or both, has yet to cross. The latter go on without repelling each other.
+
+    `free_pairs` is the part of the state in which both are free. Collective.
+    """
+    screened = ion.potential + system.repulsion.pair(ion.axis.nodes**2)
+    first, second = (
+        _late_rows(passage, OneElectronLine(ion.axis, potential, system.threshold, 0 * potential), ion.time_step)
+        for passage, potential in ((flux.passage(), screened), (flux.second_passage(), ion.potential))
+    )
+    flux.complete_pairs(first @ free_pairs / 2, second)  # the mirror image brings the other half
+
+
+def _late_rows(passage: Passage, line: OneElectronLine, time_step: float) -> Array:
     """The matrix that takes any state of one electron to its amplitudes still to come, to second order in the step."""
     rows = 1j * line.resolved_rows(passage.energies, passage.rows, passage.nodes)
     rows[:, passage.nodes] -= time_step / 2 * passage.rows

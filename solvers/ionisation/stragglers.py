@@ -24,8 +24,7 @@ class Stragglers:
     def step(self, number: int, space: Space, state: Array) -> bool:
         faded = min((number / self._fading_from - 1) / FADE, 1.0) if self._fading_from else 0.0
         if number:
-            weight = self._time_step * cos(pi / 2 * faded) ** 2
-            self._flux.observe(space, state, Step(self._time_step, weight, np.tile(self._flux.final, (4, 1))))
+            self._flux.observe(space, state, Step.at_rest(self._time_step, cos(pi / 2 * faded) ** 2, self._flux.final))
         if number and number % self._interval == 0 and not self._fading_from:
             before, self._arrived = self._arrived, space.comm.bcast(self._flux.spectrum().area)
             if abs(self._arrived - before) < ARRIVED * self._arrived or number >= REVIEWS * self._interval:

@@ -24,6 +24,10 @@ class Absorber:
         """Its part of the potential, on the product of the nodes."""
         return -1j * outer_sum([self.rate(x, extent) for x in nodes])
 
+    def least_speed(self, amplitude: float) -> float:
+        """The speed from which its onset reflects less than this amplitude, in Born's approximation."""
+        return (self.strength * (np.pi / self.width) ** 2 / (16 * amplitude)) ** 0.25
+
     def loss_rate(self, axes: Sequence[Axis], densities: Sequence[Array]) -> float:
         """The norm per unit time that it takes from a state with these densities."""
         rates = [axis.weights * self.rate(axis.nodes, axis.edges[-1]) for axis in axes]

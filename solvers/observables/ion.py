@@ -57,10 +57,10 @@ class Ion:
 class AbandonedIons:
     """The ions of the electrons that the absorber has taken. `observe` is collective, and alike on all ranks."""
 
-    def __init__(self, ion: Ion, system: System) -> None:
-        self._ion, self._stride = ion, max(int(FEEDING_INTERVAL / ion.time_step), 1)
+    def __init__(self, ion: Ion, system: System, time_step: float) -> None:
+        self._ion, self._stride = ion, max(int(FEEDING_INTERVAL / time_step), 1)
         self._rows = [np.zeros((0, ion.axis.size), complex) for _ in range(1 if system.multiplicity else 2)]
-        self._fed = self._freed = 0.0
+        self._fed = self._freed = 0.0  # in proportion to probabilities
         inside = np.flatnonzero(ion.losses == 0)
         self._rims = slice(0, inside.min(initial=ion.axis.size)), slice(inside.max(initial=-1) + 1, ion.axis.size)
 
@@ -98,7 +98,7 @@ class AbandonedIons:
         ion, whole, new = self._ion, slice(0, self._ion.axis.size), []
         for rim in self._rims:
             rows = gathered(space, state, (rim, whole)) if stays else gathered(space, state, (whole, rim)).T
-            new.append(np.sqrt(2 * ion.losses[rim, None] * self._stride * ion.time_step) * rows)
+            new.append(np.sqrt(ion.losses[rim, None]) * rows)
         self._fed += sum(float(squared(rows).sum()) for rows in new)
         rows, kept = np.vstack([self._rows[stays], *new]), 0
         if most and len(rows):

@@ -33,6 +33,11 @@ class Step:
     weight: float  # of its end, in the trapezoidal rule
     potentials: Array  # rows: A at its start, middle and end, and after any kick there
 
+    @classmethod
+    def at_rest(cls, duration: float, share: float, potential: Array) -> "Step":
+        """A step after the pulse, whose end counts with this share of the full weight."""
+        return cls(duration, share * duration, np.tile(potential, (4, 1)))
+
 
 class Passage(NamedTuple):
     """How the amplitudes of all momenta on a line grow now: at the rate `rows` times the state on `nodes`."""
@@ -180,9 +185,9 @@ class TwoElectrons:
         """Fixes the channels, given their amplitudes still to come and the distributions of their narrow lines."""
         self._completed = self._distributions(_own(self._comm, amplitudes)) + lines
 
-    def complete_pairs(self, rows: Array) -> None:
-        """The rows take an ion to the amplitudes that its electron has still to give."""
-        self._pairs += self._ions @ rows.T
+    def complete_pairs(self, ions: Array, rows: Array) -> None:
+        """`ions` are still to come, for all momenta. The rows take an ion to the amplitudes that it has yet to give."""
+        self._pairs += (self._ions + _own(self._comm, ions)) @ rows.T
 
     def tallies(self) -> dict[str, Array]:
         shared = _joined(self._comm, actions_0=self._first.actions, ions=self._ions, pairs=self._pairs)

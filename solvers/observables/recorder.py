@@ -89,7 +89,7 @@ class Recorder:
         if (system.electrons, system.dimension) == (2, 1) and (experiment.photoelectrons or closing is not None):
             self.ion = Ion(system, axes[0], experiment.absorber, clock.time_step)
             if experiment.absorber and closing is not None:
-                self.abandoned = AbandonedIons(self.ion, system)
+                self.abandoned = AbandonedIons(self.ion, system, clock.time_step)
         self.flux = self._new_flux()
 
     def copy_of_flux(self) -> OneElectron | TwoElectrons | None:

@@ -1,18 +1,31 @@
 """The slowest free electron. It has no energy at infinity, and only the ion's Coulomb tail keeps it moving.
 
-From r' = sqrt(2 / r) follows r^(3/2) = (3 / sqrt(2)) t. Whatever gets less far in the same time is bound.
+From r' = sqrt(2 Z / r) follows r^(3/2) = 3 sqrt(Z / 2) t. Whatever gets less far in the same time is bound.
 """
 
 from math import sqrt
 
-RATE = 3 / sqrt(2)
+import numpy as np
+
+from solvers.model.system import System
+
+FAR = 100.0  # bohr, where the charge of the ion is read off
+LEAST_CHARGE = 0.5  # without a Coulomb tail, there is no slowest electron, but few are slower than this one's
 
 
-def flight_distance(time: float) -> float:
-    """How far it gets from a singly charged ion."""
-    return (RATE * time) ** (2 / 3)
+def flight_distance(system: System, time: float) -> float:
+    """How far it gets in that time."""
+    return (_rate(system) * time) ** (2 / 3)
 
 
-def flight_time(distance: float) -> float:
+def flight_time(system: System, distance: float) -> float:
     """How long it takes to get that far."""
-    return distance**1.5 / RATE
+    return distance**1.5 / _rate(system)
+
+
+def _rate(system: System) -> float:
+    far = min(FAR, system.potential.reach / 2) if system.potential else FAR
+    nodes = [np.array([-far, far]), *[np.zeros(1)] * (system.dimension - 1)]
+    screening = (system.electrons - 1) * system.repulsion.pair(np.array(far**2))
+    charge = -far * float(system.one_body(nodes).mean() - system.threshold + screening)
+    return 3 * sqrt(max(charge, LEAST_CHARGE) / 2)

@@ -10,7 +10,8 @@ from solvers.resolution.flight import flight_distance
 from solvers.resolution.sizes import TYPICAL_REACH, outermost_centre, round_up, state_size
 
 # The constants hold for one and two electrons from 100 to 1600 nm, against boxes that hold every electron.
-AGE_SHARE = 0.75  # of the time since the field became strong, for which an electron is held
+AGE_SHARE = 0.8  # of the time since the field became strong, for which an electron is held
+RETURN_SHARE = 0.45  # of the run; what goes out for longer is back only when the spectrum's window has closed
 RETURN_QUIVERS = 2.3  # an electron that returns has been at most about two quiver radii away
 ACCURACY_POWER = 0.08  # with which the Rydberg states' room grows as the accuracy tightens from its default, 1e-6
 WIDTH_PER_DECADE = 4.0  # bohr of absorber per decade of the accuracy
@@ -23,11 +24,14 @@ def open_reach(system: System, experiment: Experiment, accuracy: float) -> float
 
     Those are bound, but cannot be told from free electrons once an absorber has taken them.
     """
-    drive = Drive.of(system, experiment)
-    rydberg = flight_distance(AGE_SHARE * drive.age) * (1e-6 / accuracy) ** ACCURACY_POWER
-    return outermost_centre(system) + max(
-        TYPICAL_REACH * state_size(system) + RETURN_QUIVERS * drive.excursion, rydberg + drive.excursion
-    )
+    drive, size = Drive.of(system, experiment), TYPICAL_REACH * state_size(system)
+    age = max(AGE_SHARE * drive.age, RETURN_SHARE * drive.last_age)
+    rydberg = (flight_distance(system, age) + size / 2) * (1e-6 / accuracy) ** ACCURACY_POWER
+    reach = max(size + RETURN_QUIVERS * drive.excursion, rydberg + drive.excursion)
+    if absorber := experiment.absorber:  # what it reflects after the pulse must not come back within the run
+        speed = min(absorber.least_speed(sqrt(accuracy)), fastest_speed(drive))
+        reach = max(reach, RETURN_SHARE * speed * (drive.last_age - drive.age))
+    return outermost_centre(system) + reach
 
 
 def fitting_absorber(system: System, experiment: Experiment, accuracy: float) -> Absorber:
