@@ -17,8 +17,9 @@ from solvers.initial.stored import StoredState
 from solvers.model.experiment import Experiment
 from solvers.model.expression import Expression
 from solvers.prepared import Prepared
+from solvers.resolution.aliasing import FALSE_YIELD, unaliased_step
 from solvers.resolution.design import Design
-from solvers.resolution.drive import default_time_step
+from solvers.resolution.drive import Drive, default_time_step
 from solvers.resolution.extent import default_absorber
 from solvers.resolution.request import LocalBases, MeshRequest
 from solvers.schwarz.settings import SchwarzSettings
@@ -84,7 +85,11 @@ def advised_step(case: Case, task: Task, design: Design, start: Prepared | None 
     """The one that the accuracy asks for; `start` may shorten it."""
     assert case.propagation and task.experiment
     scheme, energies = SCHEMES[str(case.propagation.scheme)], (start.energy, start.spread) if start else (0.0, 0.0)
-    return default_time_step(task.system, task.experiment, design.profiles, scheme, task.mesh.accuracy, energies)
+    step = default_time_step(task.system, task.experiment, design.profiles, scheme, task.mesh.accuracy, energies)
+    if not (scheme.explicit and task.system.lets_electrons_leave):
+        return step
+    allowed = FALSE_YIELD * task.mesh.accuracy
+    return unaliased_step(Drive.of(task.system, task.experiment), design.profiles, step, allowed)
 
 
 def clock_of(case: Case, task: Task, advised: float) -> Clock:

@@ -48,11 +48,12 @@ def conduct(
     check_room: RoomCheck,
     progress: Progress,
     watch: Callable[[list[Sample]], None] = lambda _: None,
-    patient: bool = True,
+    auxiliary: bool = False,
 ) -> Course:
     """`threshold` is the energy from which the system is ionised, or None if it cannot be. Collective.
 
-    Unless it is `patient`, it spends no steps on double ionisation, and gives only the first count of that.
+    An `auxiliary` run serves another. It gives only the first count of double ionisation, which takes no steps, and
+    its harmonics go up to Nyquist's frequency, since its step may be longer.
     """
     keeper, resumed = progress.keeper, progress.keeper.find("position")
     known = start.spectrum.states if isinstance(start, GroundState) else []
@@ -60,6 +61,7 @@ def conduct(
     progress.begin("propagation", clock.steps)
     course = Course(propagator.run(progress, watch), stop=propagator.stop)
     propagator.destroy()
+    course.history.spectra = propagator.recorder.spectra(1.0 if auxiliary else 0.5)
     progress.end()
     if course.stop or course.history.failure or threshold is None:
         return course
@@ -75,10 +77,10 @@ def conduct(
         if not aside.keeper.find("ionisation"):
             with profiling.timed(profiling.IONISATION):
                 aftermath = Aftermath(task, start, clock, threshold, end, propagator.recorder)
-                aside.keeper.keep("ionisation", aftermath.ionisation(check_room, aside, patient))
+                aside.keeper.keep("ionisation", aftermath.ionisation(check_room, aside, not auxiliary))
             aside.keeper.keep("photoelectrons", aftermath.flux and vars(aftermath.flux.spectrum()))
         ionisation = aside.keeper.find("ionisation")
-        if patient and task.system.electrons > 1 and not propagator.recorder.ion:
+        if not auxiliary and task.system.electrons > 1 and not propagator.recorder.ion:
             ionisation = _with_sequential(task, start, clock, course.history, end, ionisation, aside)
     except (ConvergenceError, InputError) as error:  # the latter if waking boxes do not fit
         course.obstacle = f"after the pulse, {error}"
@@ -133,7 +135,7 @@ def _chances_of_the_ion(task: Task, start: Prepared, clock: Clock, progress: Pro
         raise ConvergenceError(f"for the ion, {ground.flow.failure}")
     progress.keeper.keep("start", ground)
     threshold = ionisation_threshold(ion, ground.design, comm)
-    course = conduct(ion, ground, clock, threshold, lambda _: None, progress, patient=False)
+    course = conduct(ion, ground, clock, threshold, lambda _: None, progress, auxiliary=True)
     if course.stop:
         raise course.stop
     if not course.ionisation:

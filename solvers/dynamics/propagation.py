@@ -76,7 +76,7 @@ class Propagator:
             history.failure = f"between t = {clock.time(at.step):g} and {clock.time(last):g} au, {error}"
         except Stop as stop:
             self.stop = stop
-        return replace(history, spectra=recorder.spectra())
+        return replace(history)  # a copy, whose spectra do not enter the checkpoints
 
     def destroy(self) -> None:
         """Frees the solvers; what was recorded stays."""

@@ -1,4 +1,4 @@
-"""Companions of a propagation: the same experiment on a cheaper mesh and step, in the same box or in a larger one."""
+"""Companions of a propagation: the same experiment on another mesh and step, in the same box or in a larger one."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -9,10 +9,10 @@ import numpy as np
 from meshes.axis import Axis
 from solvers.discretisation import transferred
 from solvers.distributed.sleep import with_partners
-from solvers.dynamics.clock import Clock
 from solvers.dynamics.conduct import Course, conduct
 from solvers.errors import ConvergenceError
 from solvers.estimates.findings import Findings, findings_of
+from solvers.estimates.levels import Level
 from solvers.ground_state.search import find_ground_state
 from solvers.ground_state.solution import FLOW_PARTS, GroundState, solve_on_mesh
 from solvers.initial.state import initial_state_on, prepare_initial_state
@@ -25,14 +25,8 @@ from solvers.resolution.request import MeshRequest
 from solvers.schwarz.settings import SchwarzSettings
 from solvers.task import SizeCheck, Task, room_check
 
-MOST_SAMPLES = 50
-LEAST_STRETCH = 1.45  # of a longer step; if the samples and kicks allow less, the step is halved instead
-LEAST_DEGREE = 3  # of a coarser mesh; below it the degree is raised instead
-FINER_GAIN = 0.75  # of its own error, by which a run differs at least from a finer one
-MOST_GAIN = 6.0  # that is believed of the orders of convergence
 WIDER = 1.2  # than the run's, at least, is the region without absorber in a larger box
 MOST_WIDENING = {1: 6.0, 2: 2.5}  # by the number of coordinates; beyond them it is `WIDER`
-SLEEP_FACTOR = 16.0  # on the norm that may be neglected, so that the errors of longer steps wake no boxes
 LOBATTO_ACCURACY = 1e-5  # at worst, of the elements that check Gaussians or orbitals
 
 
@@ -48,21 +42,11 @@ class Box:
 class Companions:
     """All methods are collective. They raise ConvergenceError, or InputError for a companion that does not fit."""
 
-    def __init__(
-        self, task: Task, start: Prepared, clock: Clock, threshold: float | None, check_size: SizeCheck
-    ) -> None:
+    def __init__(self, task: Task, start: Prepared, threshold: float | None, check_size: SizeCheck) -> None:
         assert task.experiment
         self._task, self._experiment, self._start = task, task.experiment, start
         self._threshold, self._check_size = threshold, check_size
         self._clear = task.experiment.clear_reach(start.design.extent)
-        degree = start.design.decomposition.axes[0].degree
-        self._degree = degree - 1 if degree > LEAST_DEGREE else degree + 2
-        self.clock = _other_clock(clock, [kick.time for kick in task.experiment.laser.kicks], not start.space.modal)
-        stretch = self.clock.time_step / clock.time_step
-        gains = [MOST_GAIN, (stretch**clock.scheme.order - 1) / 1.5 if stretch > 1 else FINER_GAIN]
-        order = min(2 * degree, task.system.convergence_order)
-        gains.append(abs((degree / self._degree) ** order - 1))
-        self.gain = min(gains)  # how many times the run's own error the difference is taken to be
 
     def larger_box(self) -> Box:
         """As near to open space as is affordable."""
@@ -76,33 +60,33 @@ class Companions:
         safety = 1.0 if reach >= wanted else (1 - clear / wanted) / (1 - clear / reach)
         return Box(reach, absorber, safety)
 
-    def findings(self, box: Box | None, progress: Progress) -> Findings:
+    def findings(self, level: Level, box: Box | None, progress: Progress) -> Findings:
         """In the run's own box if there is no other. They stay kept."""
-        name = "larger box" if box else "same box"
-        if not (found := progress.keeper.find(f"findings in the {name}")):
-            course, start = self._course(box, Aside(progress, name, f"error estimate, {name}: "))
+        name = f"{level.name}{', in a larger box' * bool(box)}"
+        if not (found := progress.keeper.find(f"findings, {name}")):
+            course, start = self._course(level, box, Aside(progress, name, f"error estimate, {name}: "))
             found = findings_of(course, start, self._clear)
             progress.keeper.drop(name)
-            progress.keeper.keep(f"findings in the {name}", found)
+            progress.keeper.keep(f"findings, {name}", found)
         return found
 
-    def _course(self, box: Box | None, progress: Progress) -> tuple[Course, Prepared]:
-        task = self._task_in(box)
+    def _course(self, level: Level, box: Box | None, progress: Progress) -> tuple[Course, Prepared]:
+        task = self._task_in(level, box)
         if not (start := progress.keeper.find("start")):
-            start = self._start_in(task, box, progress)
+            start = self._start_in(task, level, box, progress)
             progress.keeper.drop(*FLOW_PARTS)
             progress.keeper.keep("start", start)
         check_room = room_check(start.design, start.design, self._check_size, start.space.comm)
-        course = conduct(task, start, self.clock, self._threshold, check_room, progress, patient=False)
+        course = conduct(task, start, level.clock, self._threshold, check_room, progress, auxiliary=True)
         if course.stop:
             raise course.stop
         if trouble := course.history.failure or course.obstacle:
             raise ConvergenceError(trouble)
         return course, start
 
-    def _task_in(self, box: Box | None) -> Task:
+    def _task_in(self, level: Level, box: Box | None) -> Task:
         task, experiment = self._task, replace(self._experiment, frames=0)
-        mesh = replace(task.mesh, neglected=SLEEP_FACTOR * task.mesh.neglected)
+        mesh = replace(task.mesh, neglected=level.sleep_factor * task.mesh.neglected)
         schwarz = replace(task.schwarz, anderson=False, multilevel=False)
         if self._start.space.modal:
             mesh = MeshRequest(min(mesh.accuracy, LOBATTO_ACCURACY), self._start.design.extent)
@@ -113,14 +97,14 @@ class Companions:
         flow = replace(task.flow, kind="accelerated", time_step=None, guess=None)
         return replace(task, experiment=experiment, mesh=mesh, flow=flow, schwarz=schwarz, estimate_error=False)
 
-    def _start_in(self, task: Task, box: Box | None, progress: Progress) -> Prepared:
+    def _start_in(self, task: Task, level: Level, box: Box | None, progress: Progress) -> Prepared:
         like, comm = self._start, self._start.space.comm
         if like.space.modal:  # elements stand in for Gaussians or orbitals, and are the better basis
             prepare = prepare_initial_state if task.initial else find_ground_state
             like = prepare(replace(task, experiment=self._experiment), comm, self._check_size, Progress())
             design = like.design
         else:
-            design = with_degree(replace(like.design, awake=()), self._degree)
+            design = with_degree(replace(like.design, awake=()), level.degree)
         design = replace(
             design, awake=() if like.space.all_awake and not task.mesh.neglected else tuple(like.space.teams)
         )
@@ -137,19 +121,6 @@ class Companions:
             return found
         (start,) = transferred([like.state], like.space, found.space)  # a degenerate level has no states of its own
         return found.superposed(found.space.total(np.array(found.spectrum.states) @ start).tolist())
-
-
-def _other_clock(clock: Clock, kicks: list[float], coarser: bool) -> Clock:
-    """Its samples are among the clock's own, and it has a step wherever that has a kick."""
-    landed = [clock.time(clock.nearest_step(time)) for time in kicks]
-    counts = [count for count in range(min(clock.samples, MOST_SAMPLES), 0, -1) if clock.samples % count == 0]
-    counts = [count for count in counts if 4 * count >= min(clock.samples, MOST_SAMPLES)] + [clock.samples]
-    others = [Clock.fitting(clock.scheme, clock.duration, count, 2 * clock.time_step, 1, landed) for count in counts]
-    for other in others if coarser else []:
-        on_steps = all(abs(other.time(other.nearest_step(time)) - time) < 1e-6 * other.time_step for time in landed)
-        if on_steps and other.time_step > LEAST_STRETCH * clock.time_step:
-            return other
-    return Clock(clock.scheme, clock.duration, counts[0], 2 * clock.steps // counts[0], 1)
 
 
 def _widened(design: Design, box: Box) -> Design:

@@ -2,7 +2,8 @@
 
 The first companion is coarser in mesh and step, and lies in a larger box. If it agrees within the aims, its differences
 serve as the errors. If not, a second one in the run's own box tells the causes apart: it differs from the first by
-the error of box, absorber and sleep, and from the run by a known multiple of the error of mesh and step.
+the error of box, absorber and sleep, and from the run by a known multiple of the error of mesh and step. A coarse run
+can also fail in ways that the run does not share, so a finer one has the last word before mesh and step are blamed.
 """
 
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from solvers.estimates.aims import FAINTEST_YIELD, aims_of
 from solvers.estimates.companions import Companions
 from solvers.estimates.distances import distance
 from solvers.estimates.findings import Findings, findings_of
+from solvers.estimates.levels import coarser_level, finer_level
 from solvers.observables.spectra import Spectrum
 from solvers.prepared import Prepared
 from solvers.progress import Aside, Progress
@@ -24,6 +26,10 @@ from solvers.task import SizeCheck, Task
 
 RESULTS = "dipole", "ionisation", "harmonics", "photoelectrons"
 UNTOUCHED = 1e-8  # of the yield; if less comes near the rim, even amplitudes are off by only 1e-4
+FALSE_SHARE = 0.3  # of the yield's aim, that the longer steps of a companion may add to it
+# The methods' own relative errors: of the open ends, of interpolating a spectrum, and of the constant outer potential.
+FLOORS = {"ionisation": 3e-4, "harmonics": 1e-4, "photoelectrons": 2e-3}
+DIPOLE_FLOOR = 0.02  # of sqrt(accuracy) times the dipole's swing, for meshes that happen to err alike
 SATURATED = 0.5  # a relative difference from which no order of convergence holds any more
 OUTER_DIPOLE = 1.5  # the factor on the inner region's error, for that in the absorber
 BAND_POINTS = 17  # over which a band is widened to its largest value, so that it does not pinch where curves cross
@@ -72,31 +78,43 @@ def estimate_errors(
     progress = Aside(progress, "estimate")
     progress.keeper.keep("steps", clock.steps)
 
-    companions, comm = Companions(task, start, clock, threshold, check_size), start.space.comm
+    companions, comm = Companions(task, start, threshold, check_size), start.space.comm
     clear = task.experiment.clear_reach(start.design.extent)
     own = findings_of(course, start, clear)
     aims = aims_of(task.mesh.accuracy, task.system.electrons, float(np.abs(own.dipoles).max()))
     aims["ionisation"] *= max(FAINTEST_YIELD / max(own.ionisation.total, 1e-300), 1) if own.ionisation else 1
     compare = _Comparison(own, plateau, bool(task.experiment.absorber), course.obstacle)
 
-    reading = _reading_errors(task, start, clock, course)
-    parts, larger = {}, None
+    swing = float(np.ptp(own.dipoles, axis=0).max())
+    reading, parts = _reading_errors(task, start, clock, course, plateau), {}
+    reading["dipole"] = DIPOLE_FLOOR * task.mesh.accuracy**0.5 * swing
+
+    def within_aims(difference: Difference) -> bool:
+        """A result that its reading alone takes beyond the aim is no reason for another companion."""
+        room = {name: aim - reading.get(name, 0.0) for name, aim in aims.items()}
+        return comm.bcast(all(size <= room[name] for name, size in difference.sizes.items() if room.get(name, 0) > 0))
+
+    false_yield = FALSE_SHARE * aims["ionisation"] * own.ionisation.total if own.ionisation else np.inf
+    coarser, finer = comm.bcast(coarser_level(task, start, clock, false_yield)), finer_level(task, start, clock)
+    level, larger = coarser or finer, None
     if comm.bcast(threshold is not None and _feels_its_box(task, start, course)):
         box = companions.larger_box()
-        larger = companions.findings(box, progress)
-        both = _scaled(compare(own, larger), max(box.safety, 1 / companions.gain))
-        both.sizes["dipole"] /= max(companions.gain, 1)
-        if comm.bcast(all(size + reading.get(name, 0) <= aims.get(name, np.inf) for name, size in both.sizes.items())):
+        larger = companions.findings(level, box, progress)
+        both = _scaled(compare(own, larger), max(box.safety, 1 / level.gain))
+        both.sizes["dipole"] /= max(level.gain, 1)
+        if within_aims(both):
             parts["both"] = both
     if not parts:
-        same = companions.findings(None, progress)
-        parts["mesh"] = _sharpened(compare(own, same, same_box=True), companions.gain)
+        same = companions.findings(level, None, progress)
+        parts["mesh"] = _sharpened(compare(own, same, same_box=True), level.gain)
+        if coarser and not within_aims(parts["mesh"]):
+            parts["mesh"] = _sharpened(compare(own, companions.findings(finer, None, progress), True), finer.gain)
         if larger:
             parts["box"] = _scaled(compare(same, larger), box.safety)
             del parts["box"].sizes["dipole"]
     bands = {name: _widened(np.sum([part.bands[name] for part in parts.values()], 0)) for name in compare.spectra}
     causes = {cause: part.sizes for cause, part in parts.items()} | {"reading": reading}
-    return comm.bcast(Errors(causes, bands, aims, float(np.ptp(own.dipoles, axis=0).max())))
+    return comm.bcast(Errors(causes, bands, aims, swing))
 
 
 class _Comparison:
@@ -135,19 +153,24 @@ def _feels_its_box(task: Task, start: Prepared, course: Course) -> bool:
     )
 
 
-def _reading_errors(task: Task, start: Prepared, clock: Clock, course: Course) -> dict[str, float]:
+def _reading_errors(
+    task: Task, start: Prepared, clock: Clock, course: Course, plateau: tuple[float, float] | None
+) -> dict[str, float]:
     """Those of the way in which the results are read from the state, which no companion shows."""
-    if not (found := course.ionisation):
-        return {}
     assert task.experiment
-    taken = loss_of_the_start(task, start, course.history) * min(task.experiment.laser.end / clock.duration, 1)
-    errors = {"ionisation": (found.error + taken) / _scale(found.total), "double": found.double_error}
-    if spectrum := course.history.spectra.get("photoelectrons"):
-        errors["photoelectrons"] = shortfall(spectrum, found.total - found.double)
-    return errors
+    spectra, errors = (
+        course.history.spectra,
+        {"harmonics": 0.0} if plateau and "harmonics" in course.history.spectra else {},
+    )
+    if found := course.ionisation:
+        taken = loss_of_the_start(task, start, course.history) * min(task.experiment.laser.end / clock.duration, 1)
+        errors |= {"ionisation": (found.error + taken) / _scale(found.total), "double": found.double_error}
+        if "photoelectrons" in spectra:
+            errors["photoelectrons"] = _shortfall(spectra["photoelectrons"], found.total - found.double)
+    return {name: size + FLOORS.get(name, 0.0) for name, size in errors.items()}
 
 
-def shortfall(spectrum: Spectrum, probability: float) -> float:
+def _shortfall(spectrum: Spectrum, probability: float) -> float:
     """The relative difference between a photoelectron spectrum's integral and the probability that it should have."""
     return abs(spectrum.area - probability) / _scale(probability)
 

@@ -83,8 +83,8 @@ class OneElectron:
             faces = np.concatenate([gathered(space, state, region) for region in regions], normal)
             for direction, waves in enumerate(self._waves):
                 if direction != normal:
-                    faces = _along(waves.bras(insides[direction]), faces, direction)
-            self._amplitudes += _along(step.weight * self._waves[normal].flux_rows(crossing), faces, normal)
+                    faces = waves.overlaps(insides[direction], faces, direction)
+            self._amplitudes += self._waves[normal].rates(crossing, step.weight * faces, normal)
 
     def passage(self) -> Passage:
         """On a line."""
@@ -168,7 +168,7 @@ class TwoElectrons:
         half = rows @ (step.weight / 2 * faces @ self._slow_part)
         self._ions += half
         edges = np.hstack([self._ions[:, nodes] for nodes in crossing.elements]) + rows @ (faces @ self._fast_part)
-        self._pairs += edges @ (step.weight * self._second.flux_rows(crossing).T)
+        self._pairs += self._second.rates(crossing, step.weight * edges, 1)
         self._ions += half
 
     def passage(self) -> Passage:
@@ -267,8 +267,3 @@ def _own(comm: MPI.Comm, whole: Array) -> Array:
 
 def _joined(comm: MPI.Comm, **parts: Array) -> dict[str, Array]:
     return {name: np.concatenate(comm.allgather(part)) for name, part in parts.items()}
-
-
-def _along(matrix: Array, block: Array, axis: int) -> Array:
-    """It may be empty, where ranks outnumber momenta."""
-    return np.moveaxis(np.tensordot(matrix, block, (1, axis)), 0, axis)

@@ -174,13 +174,13 @@ class Recorder:
             time = self._clock.time(number)
             return Sample(time, norm, energy, strength, dipole, densities, mismatch, absorbed, columns, lines, frame)
 
-    def spectra(self) -> dict[str, Spectrum]:
-        """Those that the experiment allows, as far as it got."""
+    def spectra(self, reach: float) -> dict[str, Spectrum]:
+        """Those that the experiment allows, as far as it got. Harmonics end at this share of Nyquist's frequency."""
         laser, time_step = self._experiment.laser, self._clock.time_step
         dipoles, forces = self._series[: self._steps_done + 1].swapaxes(0, 1)
         spectra = {"photoelectrons": self.flux.spectrum()} if self.flux else {}
         if laser.fundamental and len(forces) > 2:
-            spectra["harmonics"] = harmonic_spectrum(forces, time_step, laser.fundamental)
+            spectra["harmonics"] = harmonic_spectrum(forces, time_step, laser.fundamental, reach)
         if len(laser.kicks) == 1 and any(laser.kicks[0].impulse[: self._system.dimension]):
             first = self._clock.nearest_step(laser.kicks[0].time)
             if 0 <= first < len(dipoles) - 2:

@@ -25,9 +25,12 @@ class Spectrum:
         return float(np.diff(energies) @ (values[1:] + values[:-1]) / 2)
 
 
-def harmonic_spectrum(forces: Array, time_step: float, fundamental: float) -> Spectrum:
-    """The squared modulus of the force's Fourier transform, under Blackman's window over the run."""
-    frequencies, amplitudes = _transform(forces * np.blackman(len(forces))[:, None], time_step)
+def harmonic_spectrum(forces: Array, time_step: float, fundamental: float, reach: float = 0.5) -> Spectrum:
+    """The squared modulus of the force's Fourier transform, under Blackman's window over the run.
+
+    It ends at the share `reach` of Nyquist's frequency.
+    """
+    frequencies, amplitudes = _transform(forces * np.blackman(len(forces))[:, None], time_step, reach)
     powers = np.abs(amplitudes) ** 2
     columns = {"energy": (frequencies, "hartree"), "order": (frequencies / fundamental, "1")}
     columns["intensity"] = powers.sum(1), "hbar^2/bohr^2"
@@ -52,8 +55,8 @@ def absorption_spectrum(dipoles: Array, time_step: float, kick: Kick) -> Spectru
     )
 
 
-def _transform(series: Array, time_step: float) -> tuple[Array, Array]:
-    """The integral of the series times exp(i frequency t), up to half of Nyquist's frequency."""
+def _transform(series: Array, time_step: float, reach: float = 0.5) -> tuple[Array, Array]:
+    """The integral of the series times exp(i frequency t), up to this share of Nyquist's frequency."""
     count = PADDING * len(series)
-    kept = slice(count // 4 + 1)
+    kept = slice(int(count * reach / 2) + 1)
     return 2 * pi * np.fft.rfftfreq(count, time_step)[kept], time_step * np.fft.rfft(series, count, axis=0)[kept].conj()

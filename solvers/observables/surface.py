@@ -14,6 +14,8 @@ from meshes.decomposition import Region
 from meshes.tensors import Array
 from solvers.distributed.space import Space
 
+SIMPSON = np.array([1, 4, 1]) / 6
+
 
 @dataclass(frozen=True, eq=False)
 class Crossing:
@@ -54,13 +56,12 @@ class VolkovWaves:
     def __init__(self, axis: Axis, momenta: Array, final_potential: float, level: float) -> None:
         self._axis, self._drifts, self._level = axis, momenta - final_potential, level
         self._potential, self.actions = 0.0, np.zeros(len(momenta))
-        self._planes: dict[tuple[int, int], Array] = {}
+        self._planes: dict[tuple[tuple[int, int], ...], Array] = {}
 
     def advance(self, potentials: Array, time_step: float) -> None:
         """`potentials` has A at the start, the middle and the end of the step, and after any kick there."""
-        self.actions += (
-            time_step / 12 * (self._drifts[:, None] + potentials[:3]) ** 2 @ [1, 4, 1] + time_step * self._level
-        )
+        mean, square = potentials[:3] @ SIMPSON, potentials[:3] ** 2 @ SIMPSON
+        self.actions += time_step * ((self._drifts / 2 + mean) * self._drifts + (square / 2 + self._level))
         self._potential = potentials[3]
 
     @property
@@ -68,19 +69,33 @@ class VolkovWaves:
         """Of the waves now, with the potential."""
         return (self._drifts + self._potential) ** 2 / 2 + self._level
 
-    def bras(self, nodes: slice) -> Array:
-        """One row per momentum, to multiply Lobatto coefficients."""
-        x, place = self._axis.nodes[nodes], (nodes.start, nodes.stop)
-        if place not in self._planes:
-            self._planes[place] = np.exp(-1j * np.outer(self._drifts, x)) * np.sqrt(
-                self._axis.weights[nodes] / (2 * pi)
-            )
-        return np.exp(1j * self.actions)[:, None] * self._planes[place] * np.exp(-1j * self._potential * x)
+    def overlaps(self, nodes: slice, block: Array, axis: int) -> Array:
+        """The waves' overlaps with the Lobatto coefficients that `block` has on these nodes, along one of its axes."""
+        return self._projected(self._planes_on(nodes), self._gauge(nodes) * np.moveaxis(block, axis, -1), axis)
+
+    def rates(self, crossing: Crossing, faces: Array, axis: int = 0) -> Array:
+        """Those of the amplitudes, from the coefficients on the two outermost elements along one axis of `faces`."""
+        sides = zip(crossing.elements, crossing.commutators, np.split(np.moveaxis(faces, axis, -1), 2, -1), strict=True)
+        sources = [1j * self._gauge(nodes) * (face @ commutator.T) for nodes, commutator, face in sides]
+        return self._projected(self._planes_on(*crossing.elements), np.concatenate(sources, -1), axis)
 
     def flux_rows(self, crossing: Crossing) -> Array:
-        """They take the coefficients on the two outermost elements to the rates of the amplitudes."""
-        sides = zip(crossing.elements, crossing.commutators, strict=True)
-        return 1j * np.hstack([self.bras(nodes) @ commutator for nodes, commutator in sides])
+        """The matrix of `rates`."""
+        return self.rates(crossing, np.eye(len(crossing.nodes)))
+
+    def _projected(self, planes: Array, block: Array, axis: int) -> Array:
+        """The last axis of `block` goes to the momenta, and moves to the place `axis`."""
+        return np.moveaxis(block @ planes * np.exp(1j * self.actions), -1, axis)
+
+    def _gauge(self, nodes: slice) -> Array:
+        return np.exp(-1j * self._potential * self._axis.nodes[nodes])
+
+    def _planes_on(self, *runs: slice) -> Array:
+        """The waves at time zero, with one row per node."""
+        if (place := tuple((run.start, run.stop) for run in runs)) not in self._planes:
+            nodes, weights = self._axis.nodes[np.r_[runs]], self._axis.weights[np.r_[runs]]
+            self._planes[place] = np.exp(-1j * np.outer(nodes, self._drifts)) * np.sqrt(weights / (2 * pi))[:, None]
+        return self._planes[place]
 
 
 def gathered(space: Space, state: Array, region: Region) -> Array:

@@ -24,6 +24,7 @@ class Drive:
     excursion: float = 0.0  # how far that speed carries an electron in a radian of the slowest pulse
     age: float = 0.0  # the time from when the field becomes strong until the last pulse ends
     last_age: float = 0.0  # likewise until the run ends
+    fluence: float = 0.0  # the integral of the squared field
 
     @classmethod
     def of(cls, system: System, experiment: Experiment) -> "Drive":
@@ -51,6 +52,7 @@ class Drive:
             slowest and speed / slowest,
             end - onset,
             experiment.duration - onset,
+            float(np.sum(field**2) * interval),
         )
 
     def gain(self, profile: Profile) -> float:

@@ -13,6 +13,7 @@ from solvers.resolution.sizes import TYPICAL_REACH, outermost_centre, round_up, 
 AGE_SHARE = 0.8  # of the time since the field became strong, for which an electron is held
 RETURN_SHARE = 0.45  # of the run; what goes out for longer is back only when the spectrum's window has closed
 RETURN_QUIVERS = 2.3  # an electron that returns has been at most about two quiver radii away
+MARGINS = {1: 1.6, 2: 1.1}  # on the Rydberg states' room, by the number of coordinates; faint yields need it most
 ACCURACY_POWER = 0.08  # with which the Rydberg states' room grows as the accuracy tightens from its default, 1e-6
 WIDTH_PER_DECADE = 4.0  # bohr of absorber per decade of the accuracy
 SPARE_DECAY = 2.0  # e-foldings of the fastest electron's amplitude, beyond those that bring it to sqrt(accuracy)
@@ -26,7 +27,8 @@ def open_reach(system: System, experiment: Experiment, accuracy: float) -> float
     """
     drive, size = Drive.of(system, experiment), TYPICAL_REACH * state_size(system)
     age = max(AGE_SHARE * drive.age, RETURN_SHARE * drive.last_age)
-    rydberg = (flight_distance(system, age) + size / 2) * (1e-6 / accuracy) ** ACCURACY_POWER
+    margin = MARGINS.get(system.electrons * system.dimension, 1.0) * (1e-6 / accuracy) ** ACCURACY_POWER
+    rydberg = margin * (flight_distance(system, age) + size / 2)
     reach = max(size + RETURN_QUIVERS * drive.excursion, rydberg + drive.excursion)
     if absorber := experiment.absorber:  # what it reflects after the pulse must not come back within the run
         speed = min(absorber.least_speed(sqrt(accuracy)), fastest_speed(drive))

@@ -1,0 +1,66 @@
+"""The meshes and steps of companions, and how far their differences from a run overstate its error."""
+
+from typing import NamedTuple
+
+from solvers.dynamics.clock import Clock
+from solvers.prepared import Prepared
+from solvers.resolution.aliasing import unaliased_step
+from solvers.resolution.drive import Drive
+from solvers.task import Task
+
+MOST_SAMPLES = 50  # of a companion, unless the run's own have no such divisor
+STRETCH, LEAST_STRETCH = 2.0, 1.3  # of a coarser step: as wanted, and as the samples, kicks and aliasing must allow
+REFINEMENT = 1.5  # of a finer step
+LEAST_DEGREE = 3  # of a coarser mesh
+SAFETY, MOST_GAIN = 1.5, 6.0  # on the gain that the orders of convergence promise, and the most that is believed
+SLEEP_FACTOR = 16.0  # on the norm that a coarser run may neglect, so that the errors of its steps wake no boxes
+
+
+class Level(NamedTuple):
+    name: str
+    degree: int
+    clock: Clock
+    sleep_factor: float
+    gain: float  # the difference from the run, in units of the run's own error
+
+
+def coarser_level(task: Task, start: Prepared, clock: Clock, false_yield: float) -> Level | None:
+    """None if there is no such level, or none whose splitting adds less than `false_yield` to the ionisation."""
+    assert task.experiment
+    degree, longest = start.design.decomposition.axes[0].degree - 1, STRETCH * clock.time_step
+    if clock.scheme.explicit:
+        longest = unaliased_step(Drive.of(task.system, task.experiment), start.design.profiles, longest, false_yield)
+    kicks = [clock.time(clock.nearest_step(kick.time)) for kick in task.experiment.laser.kicks]
+    for samples in [] if start.space.modal or degree < LEAST_DEGREE else _sample_counts(clock):
+        other = Clock.fitting(clock.scheme, clock.duration, samples, longest, 1, kicks)
+        if other.time_step > LEAST_STRETCH * clock.time_step and _lands_on(other, kicks):
+            return Level("coarser", degree, other, SLEEP_FACTOR, _gain(task, start, degree, clock, other))
+    return None
+
+
+def finer_level(task: Task, start: Prepared, clock: Clock) -> Level:
+    assert task.experiment
+    degree, samples = start.design.decomposition.axes[0].degree + 1, _sample_counts(clock)[0]
+    other = Clock.fitting(clock.scheme, clock.duration, samples, clock.time_step / REFINEMENT, 1)
+    if not _lands_on(other, [clock.time(clock.nearest_step(kick.time)) for kick in task.experiment.laser.kicks]):
+        other = Clock(clock.scheme, clock.duration, samples, 2 * clock.steps // samples, 1)
+    return Level("finer", degree, other, 1 / SLEEP_FACTOR, _gain(task, start, degree, clock, other))
+
+
+def _sample_counts(clock: Clock) -> list[int]:
+    """The numbers of samples that are all among the clock's own, the best first."""
+    most = min(clock.samples, MOST_SAMPLES)
+    return [count for count in range(most, most // 4, -1) if clock.samples % count == 0] + [clock.samples]
+
+
+def _lands_on(clock: Clock, times: list[float]) -> bool:
+    return all(abs(clock.time(clock.nearest_step(time)) - time) < 1e-6 * clock.time_step for time in times)
+
+
+def _gain(task: Task, start: Prepared, degree: int, clock: Clock, other: Clock) -> float:
+    """Richardson's factor, for whichever of the mesh and the step has the smaller one."""
+    own = start.design.decomposition.axes[0].degree
+    ratios = [(other.time_step / clock.time_step) ** clock.scheme.order]
+    if not start.space.modal:  # else the companion has elements, which are far better
+        ratios.append((own / degree) ** min(2 * own, task.system.convergence_order))
+    return min(min(abs(ratio - 1) for ratio in ratios) / SAFETY, MOST_GAIN)

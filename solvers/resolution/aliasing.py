@@ -1,0 +1,39 @@
+"""The false ionisation by the splitting, which applies the field in kicks.
+
+Kicks at the weights 1/6, 2/3, 1/6 act like the field itself, plus a third of it at the frequency 2 pi / dt. That
+ionises by Fermi's golden rule. The matrix element is in its acceleration form, with a plane wave for the fast electron.
+"""
+
+from math import pi
+
+import numpy as np
+
+from solvers.resolution.drive import Drive
+from solvers.resolution.mean_field import Profile
+
+FALSE_YIELD = 2e-4  # of the accuracy; by default that is 2% of a yield of 1e-8
+SHRINKAGE, SHORTEST = 0.95, 0.4  # of a step, per try and in all
+BAND = np.array([0.9, 1.0, 1.1])  # of the wavenumber, so that no chance zero of the matrix element is relied on
+
+
+def false_ionisation(drive: Drive, profiles: list[Profile], time_step: float) -> float:
+    """Its probability, roughly."""
+    energy, worst = 2 * pi / time_step, 0.0
+    for profile in profiles:
+        widths = np.gradient(profile.points)
+        orbital = np.sqrt(profile.density / (profile.density @ widths))
+        wavenumbers = BAND * np.sqrt(2 * (energy + profile.levels[-1] - (orbital**2 * widths) @ profile.potential))
+        resolved = wavenumbers[-1] * widths < 1
+        elements = np.exp(1j * np.outer(wavenumbers, profile.points)) @ (
+            np.gradient(profile.potential) * orbital * resolved
+        )
+        worst = max(worst, float(np.mean(np.abs(elements) ** 2 / wavenumbers)))
+    return 2 * worst * drive.fluence / 9 / energy**4
+
+
+def unaliased_step(drive: Drive, profiles: list[Profile], longest: float, allowed: float) -> float:
+    """The longest step up to this one whose false ionisation is allowed, unless that is much shorter."""
+    step = longest
+    while step > SHORTEST * longest and false_ionisation(drive, profiles, step) > allowed:
+        step *= SHRINKAGE
+    return step
