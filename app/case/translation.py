@@ -17,7 +17,7 @@ from solvers.initial.stored import StoredState
 from solvers.model.experiment import Experiment
 from solvers.model.expression import Expression
 from solvers.prepared import Prepared
-from solvers.resolution.aliasing import FALSE_YIELD, unaliased_step
+from solvers.resolution.aliasing import allowed_false_ionisation, unaliased_step
 from solvers.resolution.design import Design
 from solvers.resolution.drive import Drive, default_time_step
 from solvers.resolution.extent import default_absorber
@@ -88,8 +88,9 @@ def advised_step(case: Case, task: Task, design: Design, start: Prepared | None 
     step = default_time_step(task.system, task.experiment, design.profiles, scheme, task.mesh.accuracy, energies)
     if not (scheme.explicit and task.system.lets_electrons_leave):
         return step
-    allowed = FALSE_YIELD * task.mesh.accuracy
-    return unaliased_step(Drive.of(task.system, task.experiment), design.profiles, step, allowed)
+    drive = Drive.of(task.system, task.experiment)
+    allowed = allowed_false_ionisation(drive, design.profiles, task.mesh.accuracy)
+    return unaliased_step(drive, design.profiles, step, allowed)
 
 
 def clock_of(case: Case, task: Task, advised: float) -> Clock:

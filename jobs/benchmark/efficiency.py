@@ -97,7 +97,11 @@ def _uniform(cells: int, scheme: str) -> runs.Run:
     propagation = f"propagation={{scheme='{scheme}', duration=6, time_step=0.1, samples=1}}"
     settings = [f"domain={{cells={cells}, sleep_threshold=0}}", f"basis={{degree=8, edges={edges}}}", propagation]
     pulse = "pulse=[{amplitude=0.1, frequency=1.1, cycles=1}]"
-    return runs.schwarzwave("helium-laser", [*settings, pulse, "ground_state.estimate_error=false"], profiled=True)
+    return runs.schwarzwave(
+        "helium-laser",
+        [*settings, pulse, *[f"{table}.estimate_error=false" for table in ("ground_state", "propagation")]],
+        profiled=True,
+    )
 
 
 def _until_mesh(count: int) -> float:

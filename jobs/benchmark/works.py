@@ -25,7 +25,10 @@ class Work:
 
 
 def _ours(*accuracies: float, tolerance: float | None = None) -> Ladder:
-    more = {"ground_state.tolerance": tolerance} if tolerance else {}
+    """A tolerance is for a ground state; the works without one are propagations."""
+    more: dict[str, Any] = (
+        {"ground_state.tolerance": tolerance} if tolerance else {"propagation.estimate_error": "false"}
+    )
     return Ladder([{"accuracy": accuracy, "ground_state.estimate_error": "false", **more} for accuracy in accuracies])
 
 

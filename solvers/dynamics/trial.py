@@ -7,19 +7,21 @@ import numpy as np
 from meshes.tensors import Array
 from solvers.dynamics.splitting import Splitting
 from solvers.prepared import Prepared
+from solvers.resolution.aliasing import allowed_false_ionisation
 from solvers.resolution.drive import Drive
 from solvers.task import Task
 
 STIRRED = 0.2  # the part of the state that the trial's kick excites
 ESCAPING = 0.1  # the part of a step's error that gets far
 MOST_TRIALS = 4
+STRICTEST = 0.03  # of the accuracy; what is freed falls far faster with the step than the trial's error does
 
 
 def tried_step(task: Task, start: Prepared, longest: float) -> float:
     """Shortens a step until it agrees with two of half the length, after a kick and in the strongest field.
 
-    The error is mostly fast electrons, which leave, so its squares add up over the steps, to at most the accuracy.
-    Collective.
+    The error is mostly fast electrons, which leave, so its squares add up over the steps, to at most the accuracy,
+    and to less where the yield is faint. Collective.
     """
     assert task.experiment
     space, dimension, duration = start.space, task.system.dimension, task.experiment.duration
@@ -36,12 +38,30 @@ def tried_step(task: Task, start: Prepared, longest: float) -> float:
         splitting.destroy()
         return state
 
+    freed = _most_freed(task, start)
     for _ in range(MOST_TRIALS):
         error = space.norm(stepped(step, 1) - stepped(step, 2))
-        allowed = sqrt(task.mesh.accuracy * min(step / duration, 0.01))
+        allowed = sqrt(freed * min(step / duration, 0.01))
         if task.system.electrons > 2 and not space.all_awake:  # an ion keeps a pair, whose errors would wake boxes
             allowed = min(allowed, sqrt(task.mesh.neglected) * step / duration / ESCAPING)
         if error <= allowed + start.neglected / 100:  # that much comes from the faces of sleeping boxes
             break
         step *= max(0.95 * (allowed / error) ** 0.3, 0.25)
     return step
+
+
+def _most_freed(task: Task, start: Prepared) -> float:
+    """The probability that the steps' errors may free from the kicked state.
+
+    In the run they act only on the part of the state that the field polarises, which may be much smaller.
+    """
+    assert task.experiment
+    system, accuracy, profiles = task.system, task.mesh.accuracy, start.design.profiles
+    drive = Drive.of(system, task.experiment)
+    if system.electrons * system.dimension == 1 or not (system.lets_electrons_leave and drive.fluence):
+        return accuracy
+    polarised = (
+        drive.fluence / task.experiment.duration * system.electrons * max(p.spread / p.gap for p in profiles) ** 2
+    )
+    wanted = allowed_false_ionisation(drive, profiles, accuracy) * STIRRED**2 / polarised
+    return float(np.clip(wanted, STRICTEST * accuracy, accuracy))

@@ -26,10 +26,11 @@ from solvers.task import SizeCheck, Task
 
 RESULTS = "dipole", "ionisation", "harmonics", "photoelectrons"
 UNTOUCHED = 1e-8  # of the yield; if less comes near the rim, even amplitudes are off by only 1e-4
-FALSE_SHARE = 0.3  # of the yield's aim, that the longer steps of a companion may add to it
+FALSE_SHARE = 0.5  # of the yield's aim, that the longer steps of a companion may add to it
 # The methods' own relative errors: of the open ends, of interpolating a spectrum, and of the constant outer potential.
 FLOORS = {"ionisation": 3e-4, "harmonics": 1e-4, "photoelectrons": 2e-3}
 DIPOLE_FLOOR = 0.02  # of sqrt(accuracy) times the dipole's swing, for meshes that happen to err alike
+PAIR_FLOOR = 1e-3  # of the accuracy; the errors of steps and of sleeping boxes have freed up to so many pairs
 SATURATED = 0.5  # a relative difference from which no order of convergence holds any more
 OUTER_DIPOLE = 1.5  # the factor on the inner region's error, for that in the absorber
 BAND_POINTS = 17  # over which a band is widened to its largest value, so that it does not pinch where curves cross
@@ -108,10 +109,16 @@ def estimate_errors(
         same = companions.findings(level, None, progress)
         parts["mesh"] = _sharpened(compare(own, same, same_box=True), level.gain)
         if coarser and not within_aims(parts["mesh"]):
-            parts["mesh"] = _sharpened(compare(own, companions.findings(finer, None, progress), True), finer.gain)
+            parts["mesh"] = _sharpened(
+                compare(own, companions.findings(finer, None, progress), same_box=True), finer.gain
+            )
         if larger:
             parts["box"] = _scaled(compare(same, larger), box.safety)
             del parts["box"].sizes["dipole"]
+    if own.ionisation:  # a coarse step frees false pairs by the square of its error, and true ones in proportion
+        sizes, gain = next(iter(parts.values())).sizes, max(level.gain, 1)
+        change = sizes["double"] / (gain if "both" in parts else 1)
+        sizes["double"] = max(change / gain, min(change, own.ionisation.double / gain))
     bands = {name: _widened(np.sum([part.bands[name] for part in parts.values()], 0)) for name in compare.spectra}
     causes = {cause: part.sizes for cause, part in parts.items()} | {"reading": reading}
     return comm.bcast(Errors(causes, bands, aims, swing))
@@ -165,6 +172,7 @@ def _reading_errors(
     if found := course.ionisation:
         taken = loss_of_the_start(task, start, course.history) * min(task.experiment.laser.end / clock.duration, 1)
         errors |= {"ionisation": (found.error + taken) / _scale(found.total), "double": found.double_error}
+        errors["double"] += PAIR_FLOOR * task.mesh.accuracy * (task.system.electrons > 1)
         if "photoelectrons" in spectra:
             errors["photoelectrons"] = _shortfall(spectra["photoelectrons"], found.total - found.double)
     return {name: size + FLOORS.get(name, 0.0) for name, size in errors.items()}

@@ -25,7 +25,7 @@ class Level(NamedTuple):
 
 
 def coarser_level(task: Task, start: Prepared, clock: Clock, false_yield: float) -> Level | None:
-    """None if there is no such level, or none whose splitting adds less than `false_yield` to the ionisation."""
+    """None if there is no such level, or none whose splitting adds less than `false_yield` to the yield."""
     assert task.experiment
     degree, longest = start.design.decomposition.axes[0].degree - 1, STRETCH * clock.time_step
     if clock.scheme.explicit:

@@ -1,7 +1,7 @@
 """The flux that has yet to cross the surface when the pulse ends, for electrons on a line.
 
 H is constant from then on, so the sum over all later steps is a resolvent of the open line (the method is known as
-iSURF; Morales, Bredtmann and Patchkovskii, J. Phys. B 49, 245001). With x = E - H, the trapezoidal rule gives
+iSURF; Morales, Bredtmann and Patchkovskii 2016). With x = E - H, the trapezoidal rule gives
 
     i (dt / 2) cot(x dt / 2) = i [1 / x + 5/2 / (x - a) + 5/2 / (x + a)] + O(dt^6),      a = sqrt(60) / dt.
 

@@ -1,7 +1,7 @@
 """The electron that stays behind when the other of two on a line has left.
 
 The absorber takes the first electron long before the pulse is over, so the ion is followed on its own, as a density
-matrix that the absorbed probability feeds (a Lindblad equation; Selstø and Kvaal, J. Phys. B 43, 065004).
+matrix that the absorbed probability feeds (a Lindblad equation).
 """
 
 from functools import cached_property

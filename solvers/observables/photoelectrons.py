@@ -22,7 +22,7 @@ from solvers.observables.spectra import Spectrum
 from solvers.observables.surface import Crossing, VolkovWaves, gathered
 
 # By default, per axis of momentum, for one, two and three axes.
-FEWEST_POINTS, MOST_POINTS = (400, 200, 64), (8000, 400, 96)
+FEWEST_POINTS, MOST_POINTS = (400, 400, 64), (8000, 400, 96)
 
 
 @dataclass(frozen=True, eq=False)
