@@ -10,12 +10,13 @@ from solvers.dynamics.conduct import Course, conduct
 from solvers.dynamics.diagnosis import diagnose, wall_watch
 from solvers.dynamics.foresight import forebodings
 from solvers.errors import ConvergenceError, InputError
-from solvers.estimates.errors import estimate_errors
+from solvers.estimates.errors import Errors, estimate_errors, reading_errors
 from solvers.estimates.findings import COMPARED
 from solvers.estimates.verdicts import judge
 from solvers.ground_state.ion import ionisation_threshold
 from solvers.model.strong_field import StrongField
 from solvers.prepared import Prepared
+from solvers.resolution.drive import Drive
 from solvers.task import SizeCheck, Task, room_check
 
 
@@ -28,7 +29,16 @@ def propagate(
         threshold = _threshold(outcome, task, console)
         _announce(outcome, task, advised_step, console)
         check_room = room_check(start.design, start.design, check_fit, start.space.comm)
-        course = conduct(task, start, outcome.clock, threshold, check_room, console, wall_watch(task, start, console))
+        course = conduct(
+            task,
+            start,
+            outcome.clock,
+            threshold,
+            check_room,
+            console,
+            wall_watch(task, start, console),
+            advised_step=advised_step,
+        )
     outcome.history, outcome.ionisation = course.history, course.ionisation
     outcome.cut_short = task.experiment.laser.end > outcome.clock.duration * (1 + 1e-9)
     if course.stop:
@@ -39,11 +49,15 @@ def propagate(
     if course.obstacle:
         lacking = " or the complete photoelectron spectrum" * bool(task.experiment.photoelectrons)
         outcome.warnings.append(f"this run cannot give summary.ionisation{lacking}: {course.obstacle}")
-    if outcome.case.propagation.estimate_error and not course.history.failure:
-        with profiling.stage("Companions"):
-            _estimate(
-                outcome, task, start, threshold, course, outcome.clock.time_step > advised_step, check_fit, console
-            )
+    if course.history.failure:
+        return
+    with profiling.stage("Companions"):
+        errors = _errors(outcome, task, start, threshold, course, advised_step, check_fit, console)
+    failures, warnings = judge(
+        task, errors, bool(outcome.clock.time_step > advised_step), not course.history.space.all_awake
+    )
+    outcome.failures += failures
+    outcome.warnings += warnings
 
 
 def _threshold(outcome: Outcome, task: Task, console: Console) -> float | None:
@@ -74,29 +88,31 @@ def _announce(outcome: Outcome, task: Task, advised_step: float, console: Consol
         console.warn(warning)
 
 
-def _estimate(
+def _errors(
     outcome: Outcome,
     task: Task,
     start: Prepared,
     threshold: float | None,
     course: Course,
-    long_step: bool,
+    advised_step: float,
     check_fit: SizeCheck,
     console: Console,
-) -> None:
-    assert outcome.clock
+) -> Errors:
+    """The estimate, which it also enters into the outcome; or else the part of it that needs no companion."""
+    assert outcome.clock and outcome.case.propagation
+    clock, ip, spectra = outcome.clock, outcome.ionisation_potential, course.history.spectra
     cutoff = max((pulse.cutoff or 0.0 for pulse in outcome.pulses), default=0.0)
-    plateau = (outcome.ionisation_potential, cutoff) if outcome.ionisation_potential and cutoff else None
+    driven = task.experiment and Drive.of(task.system, task.experiment).fluence
+    plateau = (ip, cutoff) if ip and cutoff > ip and driven else None
     try:
-        errors = estimate_errors(task, start, outcome.clock, threshold, course, plateau, check_fit, console)
+        if outcome.case.propagation.estimate_error:
+            outcome.errors = estimate_errors(
+                task, start, clock, threshold, course, plateau, advised_step, check_fit, console
+            )
     except (ConvergenceError, InputError) as error:
         console.end()
         outcome.warnings.append(f"the errors could not be estimated (propagation.estimate_error): {error}")
-        return
-    outcome.errors, spectra = errors, course.history.spectra
-    for name, band in errors.bands.items():
-        unit = spectra[name].columns[COMPARED[name]][1]
-        spectra[name] = replace(spectra[name], arrays=spectra[name].arrays | {"error": (band, unit)})
-    failures, warnings = judge(task, errors, long_step, not course.history.space.all_awake)
-    outcome.failures += failures
-    outcome.warnings += warnings
+    for name, band in outcome.errors.bands.items() if outcome.errors else ():
+        error_array = {"error": (band, spectra[name].columns[COMPARED[name]][1])}
+        spectra[name] = replace(spectra[name], arrays=spectra[name].arrays | error_array)
+    return outcome.errors or reading_errors(task, start, clock, course, plateau)

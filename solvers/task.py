@@ -8,6 +8,7 @@ from mpi4py import MPI
 from meshes.symmetry import Box
 from solvers.backend.agreement import on_first_rank
 from solvers.distributed.sleep import RoomCheck, with_partners
+from solvers.errors import InputError
 from solvers.ground_state.settings import FlowSettings
 from solvers.initial.stored import StoredState
 from solvers.model.experiment import Experiment
@@ -37,11 +38,17 @@ class Task:
     def designs(self, request: MeshRequest, comm: MPI.Comm, check_size: SizeCheck) -> tuple[Design, Design]:
         """A design, and the finer one for its error. Collective.
 
-        They are rank 0's, since processors that round differently could disagree on a mesh.
+        They are rank 0's, since processors that round differently could disagree on a mesh. A chosen box that does not
+        fit gives up its room for Rydberg states; the error estimate will say what that costs.
         """
 
         def checked() -> tuple[Design, Design]:
-            check_size(*(designs := self.unchecked_designs(request)))
+            try:
+                check_size(*(designs := self.unchecked_designs(request)))
+            except InputError:
+                if request.extent or not (self.experiment and self.experiment.laser.pulses):
+                    raise
+                check_size(*(designs := self.unchecked_designs(replace(request, roomy=False))))
             return designs
 
         return on_first_rank(comm, checked)

@@ -66,6 +66,7 @@ def experiment_of(case: Case) -> Experiment | None:
         radius=watched.radius,
         frames=watched.frames,
         photoelectrons=electrons if watched.photoelectrons else None,
+        ionisation=watched.ionisation,
     )
 
 

@@ -307,6 +307,7 @@ class PulseTable(Table):
 class ObservablesTable(Table):
     radius: Length | None = None
     frames: Annotated[Whole, Field(ge=0, le=10**6)] | None = None
+    ionisation: bool = True
     photoelectrons: bool = False
     surface: Length | None = None
     highest_energy: Annotated[Positive, ENERGY] | None = None

@@ -19,8 +19,7 @@ FREE = (
     *[f"ground_state.{name}" for name in ("max_iterations", "check")],
 )
 CHOSEN = (  # where a case leaves them out
-    *("domain.", "observables.", "propagation.time_step", "propagation.absorber."),
-    *("ground_state.tolerance", "ground_state.time_step"),
+    *("domain.", "observables.", "propagation.time_step", "ground_state.tolerance", "ground_state.time_step"),
     *[f"basis.{name}" for name in ("degree", "element_size", "count", "overlap")],
 )
 DURATION, SAMPLES = "propagation.duration", "propagation.samples"
@@ -59,7 +58,8 @@ def is_finished(command: str, case: Case, folder: Path) -> bool:
         raise InputError("--resume", "this folder belongs to the command run, not to validate")
     keys, stored = _keys(case), _keys(result.case)
     same = {key: stored[key] for key in ROUNDED if key in keys and key in stored}
-    _compare(keys | same, {key: x for key, x in stored.items() if key in keys or not key.startswith(CHOSEN)}, stored)
+    chosen = CHOSEN if case.domain.extent else (*CHOSEN, "propagation.absorber.")
+    _compare(keys | same, {key: x for key, x in stored.items() if key in keys or not key.startswith(chosen)}, stored)
     wants_more = keys.get(DURATION, 0) > stored.get(DURATION, 0) * (1 + 1e-9) or (
         case.ground_state.check and not result.summary["slepc"]
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jobs.benchmark import runs
-from jobs.benchmark.works import SAMPLES, Ladder, Work
+from jobs.benchmark.works import DIPOLE_ONLY, SAMPLES, Ladder, Work
 
 REFERENCE_ACCURACY = 3e-7
 SHORT, REPEATS = 5.0, 3  # a run of fewer seconds is repeated, and the fastest counts
@@ -21,7 +21,9 @@ def settings_of(work: Work, rung: dict[str, Any]) -> list[str]:
 
 def contest(name: str, work: Work, search: bool, scaled: bool, with_idea: bool) -> Iterator[list[str]]:
     """Rows of the table. The ratios are to Schwarzwave at its cheapest settings."""
-    finer = work.energy is None and runs.schwarzwave(work.case, settings_of(work, {"accuracy": REFERENCE_ACCURACY}))
+    finer = work.energy is None and runs.schwarzwave(
+        work.case, settings_of(work, {"accuracy": REFERENCE_ACCURACY} | DIPOLE_ONLY)
+    )
 
     def error_of(run: runs.Run) -> float:
         if not finer:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 SAMPLES = 40  # times at which dipoles are compared
+DIPOLE_ONLY = {"propagation.estimate_error": "false", "observables.ionisation": "false"}  # as the others give
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,7 @@ class Work:
 
 def _ours(*accuracies: float, tolerance: float | None = None) -> Ladder:
     """A tolerance is for a ground state; the works without one are propagations."""
-    more: dict[str, Any] = (
-        {"ground_state.tolerance": tolerance} if tolerance else {"propagation.estimate_error": "false"}
-    )
+    more: dict[str, Any] = {"ground_state.tolerance": tolerance} if tolerance else DIPOLE_ONLY
     return Ladder([{"accuracy": accuracy, "ground_state.estimate_error": "false", **more} for accuracy in accuracies])
 
 

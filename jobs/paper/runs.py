@@ -16,6 +16,10 @@ from app.results.reading import StoredResult, read_result
 Key = TypeVar("Key")
 Command = tuple[str, ...]  # a case, then values for --set
 REPEATS = (1, 2, 3)
+PROPAGATED = (
+    "paper-heat",
+    "paper-laser",
+)  # their variations are timed or serve as references, so they estimate no errors
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -48,6 +52,7 @@ class Runs:
 
     def _run(self, repeat: int, command: Command) -> StoredResult:
         case, *settings = command
+        settings += ["propagation.estimate_error=false"] * (bool(settings) and case in PROPAGATED)
         suffix = "-" + hashlib.sha256(repr((settings, repeat)).encode()).hexdigest()[:8] if settings else ""
         folder = self.folder / "runs" / (case + suffix)
         if not (folder / SUMMARY).exists():

@@ -49,6 +49,7 @@ def conduct(
     progress: Progress,
     watch: Callable[[list[Sample]], None] = lambda _: None,
     auxiliary: bool = False,
+    advised_step: float = 0.0,
 ) -> Course:
     """`threshold` is the energy from which the system is ionised, or None if it cannot be. Collective.
 
@@ -56,6 +57,8 @@ def conduct(
     its harmonics go up to Nyquist's frequency, since its step may be longer.
     """
     keeper, resumed = progress.keeper, progress.keeper.find("position")
+    assert task.experiment
+    threshold = threshold if task.experiment.ionisation else None
     known = start.spectrum.states if isinstance(start, GroundState) else []
     propagator = Propagator(task, start, clock, check_room, known, threshold is not None, resumed)
     progress.begin("propagation", clock.steps)
@@ -76,7 +79,7 @@ def conduct(
     try:
         if not aside.keeper.find("ionisation"):
             with profiling.timed(profiling.IONISATION):
-                aftermath = Aftermath(task, start, clock, threshold, end, propagator.recorder)
+                aftermath = Aftermath(task, start, clock, threshold, end, propagator.recorder, advised_step)
                 aside.keeper.keep("ionisation", aftermath.ionisation(check_room, aside, not auxiliary))
             aside.keeper.keep("photoelectrons", aftermath.flux and vars(aftermath.flux.spectrum()))
         ionisation = aside.keeper.find("ionisation")

@@ -42,10 +42,12 @@ class Box:
 class Companions:
     """All methods are collective. They raise ConvergenceError, or InputError for a companion that does not fit."""
 
-    def __init__(self, task: Task, start: Prepared, threshold: float | None, check_size: SizeCheck) -> None:
+    def __init__(
+        self, task: Task, start: Prepared, threshold: float | None, advised_step: float, check_size: SizeCheck
+    ) -> None:
         assert task.experiment
         self._task, self._experiment, self._start = task, task.experiment, start
-        self._threshold, self._check_size = threshold, check_size
+        self._threshold, self._advised_step, self._check_size = threshold, advised_step, check_size
         self._clear = task.experiment.clear_reach(start.design.extent)
 
     def larger_box(self) -> Box:
@@ -77,7 +79,16 @@ class Companions:
             progress.keeper.drop(*FLOW_PARTS)
             progress.keeper.keep("start", start)
         check_room = room_check(start.design, start.design, self._check_size, start.space.comm)
-        course = conduct(task, start, level.clock, self._threshold, check_room, progress, auxiliary=True)
+        course = conduct(
+            task,
+            start,
+            level.clock,
+            self._threshold,
+            check_room,
+            progress,
+            auxiliary=True,
+            advised_step=self._advised_step,
+        )
         if course.stop:
             raise course.stop
         if trouble := course.history.failure or course.obstacle:

@@ -19,6 +19,7 @@ from solvers.estimates.companions import Companions
 from solvers.estimates.distances import distance
 from solvers.estimates.findings import Findings, findings_of
 from solvers.estimates.levels import coarser_level, finer_level
+from solvers.observables.defaults import CLEAR_OF_WALLS
 from solvers.observables.spectra import Spectrum
 from solvers.prepared import Prepared
 from solvers.progress import Aside, Progress
@@ -66,6 +67,7 @@ def estimate_errors(
     threshold: float | None,
     course: Course,
     plateau: tuple[float, float] | None,
+    advised_step: float,
     check_size: SizeCheck,
     progress: Progress,
 ) -> Errors:
@@ -79,16 +81,12 @@ def estimate_errors(
     progress = Aside(progress, "estimate")
     progress.keeper.keep("steps", clock.steps)
 
-    companions, comm = Companions(task, start, threshold, check_size), start.space.comm
+    companions, comm = Companions(task, start, threshold, advised_step, check_size), start.space.comm
     clear = task.experiment.clear_reach(start.design.extent)
     own = findings_of(course, start, clear)
-    aims = aims_of(task.mesh.accuracy, task.system.electrons, float(np.abs(own.dipoles).max()))
-    aims["ionisation"] *= max(FAINTEST_YIELD / max(own.ionisation.total, 1e-300), 1) if own.ionisation else 1
-    compare = _Comparison(own, plateau, bool(task.experiment.absorber), course.obstacle)
-
-    swing = float(np.ptp(own.dipoles, axis=0).max())
-    reading, parts = _reading_errors(task, start, clock, course, plateau), {}
-    reading["dipole"] = DIPOLE_FLOOR * task.mesh.accuracy**0.5 * swing
+    compare = _Comparison(own, plateau, bool(task.experiment.absorber), bool(course.ionisation))
+    known, parts = reading_errors(task, start, clock, course, plateau), {}
+    reading, aims = known.causes["reading"], known.aims
 
     def within_aims(difference: Difference) -> bool:
         """A result that its reading alone takes beyond the aim is no reason for another companion."""
@@ -121,15 +119,15 @@ def estimate_errors(
         sizes["double"] = max(change / gain, min(change, own.ionisation.double / gain))
     bands = {name: _widened(np.sum([part.bands[name] for part in parts.values()], 0)) for name in compare.spectra}
     causes = {cause: part.sizes for cause, part in parts.items()} | {"reading": reading}
-    return comm.bcast(Errors(causes, bands, aims, swing))
+    return comm.bcast(Errors(causes, bands, aims, known.swing))
 
 
 class _Comparison:
     """Measures differences against the run's own results."""
 
-    def __init__(self, own: Findings, plateau: tuple[float, float] | None, absorbs: bool, obstacle: str) -> None:
+    def __init__(self, own: Findings, plateau: tuple[float, float] | None, absorbs: bool, complete: bool) -> None:
         self._own, self._intervals, self._absorbs = own, {"harmonics": plateau, "photoelectrons": None}, absorbs
-        self.spectra = [name for name in own.spectra if not (obstacle and name == "photoelectrons")]
+        self.spectra = [name for name in own.spectra if complete or name != "photoelectrons"]
 
     def __call__(self, first: Findings, second: Findings, same_box: bool = False) -> Difference:
         own, inner = self._own, self._absorbs and not same_box
@@ -137,7 +135,9 @@ class _Comparison:
         gaps = dipoles[:: (len(dipoles) - 1) // (len(others) - 1)] - others
         sizes, bands = {"dipole": float(np.abs(gaps).max()) * (OUTER_DIPOLE if inner else 1)}, {}
         if own.ionisation and first.ionisation and second.ionisation:
-            sizes["ionisation"] = abs(first.ionisation.total - second.ionisation.total) / _scale(own.ionisation.total)
+            sizes["ionisation"] = abs(first.ionisation.total - second.ionisation.total) / at_least_tiny(
+                own.ionisation.total
+            )
             sizes["double"] = abs(first.ionisation.first_count - second.ionisation.first_count)
         for name in self.spectra:
             energies = own.curve(name).energies
@@ -154,37 +154,43 @@ def _feels_its_box(task: Task, start: Prepared, course: Course) -> bool:
     """Whether enough of the yield comes near the absorber, the walls or a sleeping box to matter."""
     assert task.experiment
     samples, axes = course.history.samples, start.design.decomposition.axes
-    near = electrons_beyond(axes, samples, task.experiment.clear_reach(start.design.extent, walls=0.8))
-    return bool(task.experiment.photoelectrons) or near > UNTOUCHED * (
-        course.ionisation.total if course.ionisation else 0
-    )
+    near = electrons_beyond(axes, samples, task.experiment.clear_reach(start.design.extent, CLEAR_OF_WALLS))
+    leaving = course.ionisation.total if course.ionisation else samples[-1].beyond_radius
+    return bool(task.experiment.photoelectrons) or near > UNTOUCHED * leaving
 
 
-def _reading_errors(
+def reading_errors(
     task: Task, start: Prepared, clock: Clock, course: Course, plateau: tuple[float, float] | None
-) -> dict[str, float]:
-    """Those of the way in which the results are read from the state, which no companion shows."""
+) -> Errors:
+    """Those of the way in which the results are read from the state. They need no companion, and none shows them."""
     assert task.experiment
-    spectra, errors = (
-        course.history.spectra,
-        {"harmonics": 0.0} if plateau and "harmonics" in course.history.spectra else {},
+    accuracy, spectra = task.mesh.accuracy, course.history.spectra
+    dipoles = np.array([sample.dipole for sample in course.history.samples])
+    aims, swing = (
+        aims_of(accuracy, task.system.electrons, float(np.abs(dipoles).max())),
+        float(np.ptp(dipoles, axis=0).max()),
     )
+    errors = {"dipole": DIPOLE_FLOOR * accuracy**0.5 * swing}
+    if plateau and "harmonics" in spectra:
+        errors["harmonics"] = 0.0
     if found := course.ionisation:
+        aims["ionisation"] *= max(FAINTEST_YIELD / at_least_tiny(found.total), 1)
         taken = loss_of_the_start(task, start, course.history) * min(task.experiment.laser.end / clock.duration, 1)
-        errors |= {"ionisation": (found.error + taken) / _scale(found.total), "double": found.double_error}
-        errors["double"] += PAIR_FLOOR * task.mesh.accuracy * (task.system.electrons > 1)
+        errors["ionisation"] = (found.error + taken) / at_least_tiny(found.total)
+        errors["double"] = found.double_error + PAIR_FLOOR * accuracy * (task.system.electrons > 1)
         if "photoelectrons" in spectra:
             errors["photoelectrons"] = _shortfall(spectra["photoelectrons"], found.total - found.double)
-    return {name: size + FLOORS.get(name, 0.0) for name, size in errors.items()}
+    return Errors({"reading": {name: size + FLOORS.get(name, 0.0) for name, size in errors.items()}}, {}, aims, swing)
 
 
 def _shortfall(spectrum: Spectrum, probability: float) -> float:
     """The relative difference between a photoelectron spectrum's integral and the probability that it should have."""
-    return abs(spectrum.area - probability) / _scale(probability)
+    return abs(spectrum.area - probability) / at_least_tiny(probability)
 
 
-def _scale(probability: float) -> float:
-    return max(probability, 1e-300)
+def at_least_tiny(probability: float) -> float:
+    """What an error is divided by to make it relative."""
+    return max(probability, 1e-30)
 
 
 def _scaled(difference: Difference, factor: float) -> Difference:

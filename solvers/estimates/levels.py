@@ -33,7 +33,7 @@ def coarser_level(task: Task, start: Prepared, clock: Clock, false_yield: float)
     kicks = [clock.time(clock.nearest_step(kick.time)) for kick in task.experiment.laser.kicks]
     for samples in [] if start.space.modal or degree < LEAST_DEGREE else _sample_counts(clock):
         other = Clock.fitting(clock.scheme, clock.duration, samples, longest, 1, kicks)
-        if other.time_step > LEAST_STRETCH * clock.time_step and _lands_on(other, kicks):
+        if other.steps > 1 and other.time_step > LEAST_STRETCH * clock.time_step and _lands_on(other, kicks):
             return Level("coarser", degree, other, SLEEP_FACTOR, _gain(task, start, degree, clock, other))
     return None
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from solvers.estimates.errors import RESULTS, Errors
+from solvers.estimates.errors import RESULTS, Errors, at_least_tiny
 from solvers.ionisation.analysis import Ionisation
 from solvers.task import Task
 
@@ -35,7 +35,10 @@ def reported_yields(found: Ionisation, errors: Errors | None) -> Yields:
     total, double, bounds = found.total, found.double, []
     error, double_error = found.error, found.double_error
     if errors:
-        error, double_error = max((errors.of("ionisation") or 0.0) * total, error), errors.of("double") or 0.0
+        error, double_error = (
+            max((errors.of("ionisation") or 0.0) * at_least_tiny(total), error),
+            errors.of("double") or 0.0,
+        )
     if error > total:
         total = error = min(total + error, max(total, 1.0))
         bounds.append("total")
@@ -68,7 +71,7 @@ def judge(task: Task, errors: Errors, given_step: bool, slept: bool) -> tuple[li
 
 def percent(share: float) -> str:
     """With at most two significant digits."""
-    return f"{float(f'{100 * share:.2g}'):g}%" if share < 10 else "more than 1000%"
+    return f"{float(f'{100 * share:.2g}'):g}%"
 
 
 def _advice(task: Task, name: str, cause: str, given_step: bool, slept: bool) -> str:
@@ -87,5 +90,5 @@ def _advice(task: Task, name: str, cause: str, given_step: bool, slept: bool) ->
             "observables.points",
             *["observables.channels"] * (task.system.electrons > 1),
         ]
-        return f"its integral misses the ionisation probability, so raise {' or '.join(keys)}"
-    return "it is hard to tell from the bound part, so use a larger domain.extent, or raise ground_state.states"
+        return f"its integral misses the ionisation probability, so raise {', '.join(keys)} or domain.extent"
+    return "this box does not tell free electrons from bound ones well enough, so use a larger domain.extent"

@@ -12,8 +12,9 @@ import numpy as np
 from meshes.tensors import Array, squared
 from solvers.distributed.sleep import RoomCheck, moved
 from solvers.dynamics.clock import Clock
+from solvers.dynamics.schemes import SCHEMES, Scheme
 from solvers.dynamics.stepper import PulseEnd
-from solvers.estimates.aims import aims_of
+from solvers.estimates.aims import FAINTEST_YIELD, aims_of
 from solvers.ground_state.solution import GroundState
 from solvers.ionisation.afterglow import Watcher, let_glow
 from solvers.ionisation.double import Pairs, PairsByRadius
@@ -31,6 +32,8 @@ from solvers.task import Task
 
 FLIGHTS = 3.0  # times that of the slowest electron to the absorber; no afterglow is longer, unless the pulse is
 LONGER_STEP = 3  # of an implicit scheme, whose steps keep every energy apart however long they are
+ECHO_ANGLE = 0.5  # radians per step at the binding energy, for steps of at most 1 au
+LEAST_STEPS, AFFORDABLE = 600, 2  # the steps after the pulse may always be so many, or so many times those in it
 STEP_NOISE = 10.0  # the probability that a step's solver error adds, in units of schwarz.tolerance squared
 ROUNDING = 1e-20  # a probability that rounding errors stay below
 
@@ -51,11 +54,20 @@ class Aftermath:
     """What follows from the end of the pulse. All methods are collective."""
 
     def __init__(
-        self, task: Task, start: Prepared, clock: Clock, threshold: float, end: PulseEnd, recorder: Recorder
+        self,
+        task: Task,
+        start: Prepared,
+        clock: Clock,
+        threshold: float,
+        end: PulseEnd,
+        recorder: Recorder,
+        advised_step: float,
     ) -> None:
+        """Steps after the pulse may be as long as the advised one, whatever the samples made of the clock's."""
         assert task.experiment
         self._task, self._experiment, self._start, self._clock = task, task.experiment, start, clock
         self._threshold, self._end, self._recorder = threshold, end, recorder
+        self._step = max(clock.time_step, advised_step)
         self._clear = task.experiment.clear_reach(start.design.extent)
         self.flux = recorder.copy_of_flux()  # the recorder's own stays as it is, for a run that goes on
         self._moved, self._known_excited = self._without_known_states()
@@ -114,25 +126,31 @@ class Aftermath:
         system, ion, flux, abandoned = self._task.system, self._recorder.ion, self.flux, self._recorder.abandoned
         assert ion and not isinstance(flux, OneElectron)
         space = self._end.space
-        time_step = self._clock.time_step * (1 if flux or self._clock.scheme.explicit else LONGER_STEP)
-        pairs = Pairs(system, ion, time_step, flux, bool(abandoned))
+        time_step = self._clock.time_step if flux else self._step * (1 if self._clock.scheme.explicit else LONGER_STEP)
+        pairs = Pairs(system, ion, time_step, flux, bool(abandoned), space.comm)
         earlier = self._end.yields[0].sum() * abandoned.ionised_share if abandoned else 0.0
         earlier, first = space.comm.bcast((earlier, earlier + squared(pairs.free_pairs(space, self._moved)).sum()))
         if not patient:
             return first, first, 0.0
-        self._glow([pairs], time_step, check_room, progress)
+        self._glow([pairs], self._clock.scheme, time_step, check_room, progress)
         return first, earlier + pairs.probability, pairs.error
 
     def _in_space(self, check_room: RoomCheck, progress: Progress) -> tuple[Split, float, float]:
         """With the probability of double ionisation in the box, and its error."""
-        task, experiment, space, time_step = self._task, self._experiment, self._end.space, self._clock.time_step
-        flight = flight_time(task.system, self._clear)
-        longest = max(FLIGHTS * flight, 2 * self._clock.time(self._end.step))
+        task, experiment, end, space = self._task, self._experiment, self._end, self._end.space
+        scheme, time_step, flight = self._clock.scheme, self._step, flight_time(task.system, self._clear)
+        if not (scheme.explicit or self.flux):  # Crank-Nicolson keeps all energies apart, however long its steps are
+            binding = -max(profile.levels[-1] for profile in self._start.design.profiles)
+            scheme, time_step = SCHEMES["crank-nicolson"], max(time_step, ECHO_ANGLE / max(binding, ECHO_ANGLE))
+        affordable = time_step * max(LEAST_STEPS, AFFORDABLE * end.step)
+        longest = min(max(FLIGHTS * flight, AFFORDABLE * self._clock.time(end.step)), affordable)
+        shortest = self._clock.time(end.step) / 2  # a long pulse makes lines that a short window would not notice
         aim = aims_of(task.mesh.accuracy, task.system.electrons, 0.0)["ionisation"]
-        echo = Echo(space, self._moved, self._clear, self._threshold, time_step, longest, aim)
+        known = end.yields[0].sum() + FAINTEST_YIELD
+        echo = Echo(space, self._moved, self._clear, self._threshold, time_step, (shortest, longest), aim, known)
         watchers: list[Watcher] = [echo]
         if isinstance(self.flux, OneElectron):
-            watchers.append(Stragglers(self.flux, time_step, FLIGHTS * flight))
+            watchers.append(Stragglers(self.flux, self._clock.time_step, time_step, FLIGHTS * flight))
         pairs = None
         if task.system.electrons > 1:
             tables = PotentialTables(task.system, space.decomposition.axes)
@@ -142,11 +160,13 @@ class Aftermath:
                 flight_time(task.system, experiment.radius or self._clear),
             )
             watchers.append(pairs := PairsByRadius(means, noise, time_step, wait))
-        self._glow(watchers, time_step, check_room, progress)
+        self._glow(watchers, scheme, time_step, check_room, progress)
         return echo.split(), *((pairs.probability, pairs.error) if pairs else (0.0, 0.0))
 
-    def _glow(self, watchers: list[Watcher], time_step: float, check_room: RoomCheck, progress: Progress) -> None:
+    def _glow(
+        self, watchers: list[Watcher], scheme: Scheme, time_step: float, check_room: RoomCheck, progress: Progress
+    ) -> None:
         """The rest is no eigenstate, and its energies lie around the threshold."""
         rest = Prepared(**{field.name: getattr(self._start, field.name) for field in fields(Prepared)})
         rest = replace(rest, space=self._end.space, state=self._moved, energy=self._threshold, neglected=0.0)
-        let_glow(self._task, rest, self._clock.scheme, time_step, watchers, check_room, progress)
+        let_glow(self._task, rest, scheme, time_step, watchers, check_room, progress)

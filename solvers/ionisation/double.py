@@ -3,6 +3,7 @@
 from math import ceil, sqrt
 
 import numpy as np
+from mpi4py import MPI
 
 from meshes.tensors import Array, squared
 from solvers.distributed.space import Space
@@ -25,13 +26,15 @@ class Pairs:
     That holds once they have parted, so the count is made twice, and the change shows its error.
     """
 
-    def __init__(self, system: System, ion: Ion, time_step: float, flux: TwoElectrons | None, absorbs: bool) -> None:
+    def __init__(
+        self, system: System, ion: Ion, time_step: float, flux: TwoElectrons | None, absorbs: bool, comm: MPI.Comm
+    ) -> None:
         """It feeds the flux, if there is one, and completes its pairs at the end."""
         axis, self._system, self._ion, self._flux, self._time_step = ion.axis, system, ion, flux, time_step
-        density = ion.states[:, 0] ** 2 / axis.weights
+        density, level = comm.bcast((ion.states[:, 0] ** 2 / axis.weights, ion.levels[0]))  # ranks may round apart
         core = axis.nodes[density > TAIL * density.max()]
         self._outside = (axis.nodes < core[0]) | (axis.nodes > core[-1])
-        speed = sqrt(max(system.threshold - ion.levels[0], 1e-2) / 2)
+        speed = sqrt(max(system.threshold - level, 1e-2) / 2)
         self._interval = ceil(CROSSINGS * np.ptp(core) / 2 / speed / time_step)
         self.longest = 2 * self._interval * time_step
         self._abandoned = AbandonedIons(ion, system, time_step) if absorbs else None
@@ -59,7 +62,7 @@ class Pairs:
         if self._abandoned:
             self._abandoned.observe(number, space, state, None)
         if self._flux:
-            self._flux.observe(space, state, Step.at_rest(self._time_step, 1.0, self._flux.final))
+            self._flux.observe(space, state, Step.at_rest(self._time_step, self._time_step, self._flux.final))
         if number % self._interval:
             return True
         pairs = self.free_pairs(space, state)

@@ -26,22 +26,34 @@ class Echo:
     """A `Watcher`. What lies in the absorber at the start counts as free."""
 
     def __init__(
-        self, space: Space, state: Array, clear: float, threshold: float, time_step: float, longest: float, aim: float
+        self,
+        space: Space,
+        state: Array,
+        clear: float,
+        threshold: float,
+        time_step: float,
+        times: tuple[float, float],
+        aim: float,
+        free: float,
     ) -> None:
-        """The absorber begins at the distance `clear`. `aim` is relative to the free part."""
+        """The absorber begins at the distance `clear`. It takes between the two `times`.
+
+        `aim` is relative to the free part plus `free`."""
         inside = space.tabulate(lambda box: outer_product([np.abs(x) <= clear for x in space.nodes(box)]))
         self._space, self._bra, self._norm = space, space.shared(inside * state), space.integral(state)
-        self._turn, self._aim, self.longest = threshold * time_step, aim, longest
-        self._steps, self._overlaps = ceil(longest / time_step), list[complex]()
+        self._turn, self._aim, self.longest = threshold * time_step, aim, times[1]
+        self._free = free
+        self._fewest, self._steps = (ceil(time / time_step) for time in times)
+        self._overlaps: list[complex] = []
 
     def step(self, number: int, space: Space, state: Array) -> bool:
         if space is not self._space:  # boxes have woken
             (self._bra,), self._space = moved([self._bra], self._space, space), space
         overlap = space.total(np.array([np.vdot(self._bra, state)]))[0]
         self._overlaps.append(overlap * np.exp(1j * self._turn * number))
-        if number and number % max(self._steps // REVIEWS, 16) == 0:
+        if number > self._fewest and number % max(self._steps // REVIEWS, 16) == 0:
             split = self.split()
-            return split.error > SETTLED * self._aim * (self._norm - split.bound) and number < self._steps
+            return split.error > SETTLED * self._aim * (self._norm - split.bound + self._free) and number < self._steps
         return number < self._steps
 
     def split(self) -> Split:

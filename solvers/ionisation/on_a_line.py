@@ -1,6 +1,5 @@
 """The bound part of a state of electrons on a line, and its late photoelectrons, with no further time step."""
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -66,12 +65,11 @@ def split_electrons(
     completed = min(int((flux.levels < system.threshold).sum()), MOST_COMPLETED) if flux else 0
     channels = max(CHANNELS_PER_ELECTRON * (system.electrons - 1), completed + SPARE_CHANNELS)
     exact = max(system.electrons + SPARE_ORBITALS, completed)
-    mean_field = replace(profile, potential=profile.potential + system.threshold)
 
     def terms() -> tuple[Array, Array]:
         return tables.one_body((whole,)), tables.pair((whole, whole))
 
-    core: Core = on_first_rank(comm, lambda: core_of(axis, *terms(), system.symmetry, mean_field, exact, channels))
+    core: Core = on_first_rank(comm, lambda: core_of(axis, *terms(), system.symmetry, profile, exact, channels))
     parts, test = core.project(space, state), ground and core.project(*ground)
     unaccounted = max(space.integral(state) - sum(float(squared(part).sum()) for part in parts), 0.0)
     reach, probes = BOUND_REACH * max(-profile.levels[-1], profile.gap), np.zeros((axis.size, 0))

@@ -16,15 +16,17 @@ FADE = 0.25  # of the time so far, over which the flux is faded out; a sudden en
 class Stragglers:
     """A `Watcher` that feeds the flux until hardly any more comes."""
 
-    def __init__(self, flux: OneElectron, time_step: float, longest: float) -> None:
+    def __init__(self, flux: OneElectron, last_step: float, time_step: float, longest: float) -> None:
+        """The flux has counted the first state as if another step of the length `last_step` were to follow."""
+        self._first_weight = (time_step - last_step) / 2
         self._flux, self._time_step, self.longest = flux, time_step, longest * (1 + FADE) + 2 * time_step
         self._interval = ceil(longest / time_step / REVIEWS)
         self._arrived, self._fading_from = 0.0, 0
 
     def step(self, number: int, space: Space, state: Array) -> bool:
         faded = min((number / self._fading_from - 1) / FADE, 1.0) if self._fading_from else 0.0
-        if number:
-            self._flux.observe(space, state, Step.at_rest(self._time_step, cos(pi / 2 * faded) ** 2, self._flux.final))
+        weight = self._time_step * cos(pi / 2 * faded) ** 2 if number else self._first_weight
+        self._flux.observe(space, state, Step.at_rest(self._time_step * (number > 0), weight, self._flux.final))
         if number and number % self._interval == 0 and not self._fading_from:
             before, self._arrived = self._arrived, space.comm.bcast(self._flux.spectrum().area)
             if abs(self._arrived - before) < ARRIVED * self._arrived or number >= REVIEWS * self._interval:

@@ -24,6 +24,7 @@ class Experiment:
     radius: float | None = None  # beyond which an electron counts as free
     frames: int | None = None  # samples that keep the whole density and current
     photoelectrons: Photoelectrons | None = None
+    ionisation: bool = True  # what becomes of the electrons after the pulse is worked out
     absorber_is_chosen: bool = False  # by the rules, for a case that has none
 
     def clear_reach(self, extent: float, walls: float = 1.0) -> float:

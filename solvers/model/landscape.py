@@ -1,6 +1,7 @@
 """A one-electron potential given as a formula, and what a survey of it finds: wells, features and jumps."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
@@ -16,6 +17,7 @@ from solvers.model.features import Shape, shape_of
 HIGHEST = 1e7  # hartree; a higher wall would only add rounding error
 SURVEY_REACHES = (4.0, 32.0, 256.0)  # where no extent is given
 SURVEY_POINTS, MOST_PER_LINE = 2e6, 2**16
+FAR, NEAR, LEVEL = 1e5, 150.0, 1e-4  # bohr, for the asymptote; hartree, within which two fits of it must agree
 MOST_WELLS, MOST_LINES = 32, 6  # per direction
 
 
@@ -98,6 +100,22 @@ class Landscape:
             for x in (self.reach, 0.8 * self.reach)
         )
         return float(walls) if walls - halfway <= 0.1 * (walls - bottom) and walls - bottom < HIGHEST / 2 else None
+
+    @cached_property
+    def asymptote(self) -> float | None:
+        """Its least limit far outside any box, along the axes; None if it has none, as a lattice or a slope has not.
+
+        It is fitted as c + a / r. A formula that overflows that far out is tried again nearer.
+        """
+        if self.threshold is None:
+            return None
+        for distance in (FAR, max(self.reach / 2, NEAR)):
+            with suppress(InputError), np.errstate(all="ignore"):
+                radii = distance * np.array([1.0, 1.37, 2.0])
+                values = np.array([self.lowest(k, side * radii) for k in range(len(self._origin)) for side in (-1, 1)])
+                limits = np.diff(radii * values[values[:, 0].argmin()]) / np.diff(radii)
+                return round(float(limits[1]), 9) + 0.0 if np.ptp(limits) < LEVEL else None
+        return None
 
     @property
     def bottom(self) -> float:

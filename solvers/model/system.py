@@ -55,12 +55,15 @@ class System:
     @property
     def threshold(self) -> float:
         """The potential far away, if it levels off."""
-        return (self.potential and self.potential.threshold) or 0.0
+        if not (landscape := self.potential):
+            return 0.0
+        return (landscape.threshold or 0.0) if landscape.asymptote is None else landscape.asymptote
 
     @property
     def lets_electrons_leave(self) -> bool:
-        """Whether there is a potential, and an electron with enough energy can get away from it."""
-        return self.confinement <= 0 and not self.repulsion.spring and bool(self.nuclei or self.potential)
+        """Whether there is a potential, and it levels off far away, so that an electron with enough energy is free."""
+        levels_off = self.potential.asymptote is not None if self.potential else bool(self.nuclei)
+        return levels_off and self.confinement <= 0 and not self.repulsion.spring
 
     @property
     def has_bare_pairs(self) -> bool:

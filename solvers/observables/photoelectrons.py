@@ -34,9 +34,9 @@ class Step:
     potentials: Array  # rows: A at its start, middle and end, and after any kick there
 
     @classmethod
-    def at_rest(cls, duration: float, share: float, potential: Array) -> "Step":
-        """A step after the pulse, whose end counts with this share of the full weight."""
-        return cls(duration, share * duration, np.tile(potential, (4, 1)))
+    def at_rest(cls, duration: float, weight: float, potential: Array) -> "Step":
+        """A step after the pulse."""
+        return cls(duration, weight, np.tile(potential, (4, 1)))
 
 
 class Passage(NamedTuple):

@@ -55,7 +55,7 @@ class VolkovWaves:
 
     def __init__(self, axis: Axis, momenta: Array, final_potential: float, level: float) -> None:
         self._axis, self._drifts, self._level = axis, momenta - final_potential, level
-        self._potential, self.actions = 0.0, np.zeros(len(momenta))
+        self._potential, self.actions = final_potential, np.zeros(len(momenta))  # until the first step says otherwise
         self._planes: dict[tuple[tuple[int, int], ...], Array] = {}
 
     def advance(self, potentials: Array, time_step: float) -> None:

@@ -33,10 +33,12 @@ def default_extent(system: System, experiment: Experiment | None, request: MeshR
             reach += max(2 * drive.excursion, reach)
         else:
             flight = _direct_flight(drive, experiment)
-            if not experiment.absorber and not request.bases:
+            if not experiment.absorber and request.roomy and not request.bases:
                 flight = max(flight, fastest_speed(drive) * drive.last_age)
             reach += min(flight, _affordable_flight(system, drive, reach))
-        if experiment.absorber and drive.frequency and not request.bases:
+        if not request.roomy and experiment.absorber and experiment.absorber_is_chosen:
+            reach = max(reach - experiment.absorber.width, reach / 2)
+        elif experiment.absorber and drive.frequency and request.roomy and not request.bases:
             most = MOST_OPENING.get(system.electrons * system.dimension, 1.0) * reach
             reach = min(max(reach, open_reach(system, experiment, request.accuracy)), most)
     return round_up(reach + (experiment.absorber.width if experiment.absorber else 0.0))

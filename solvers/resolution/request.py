@@ -33,6 +33,7 @@ class MeshRequest:
     neglected: float = 0.0  # the norm that sleeping boxes may hold; with zero none sleeps
     mirrored: bool = True  # else all boxes are stored, and Pauli's principle is imposed by projection
     team: int = 1  # ranks per subdomain
+    roomy: bool = True  # a chosen extent has room for the Rydberg states that a pulse excites
 
     @property
     def galerkin(self) -> bool:

@@ -74,6 +74,16 @@ def assert_same_rows(result, reference, tolerance=1e-9):
         np.testing.assert_allclose(result.observables[name], column, rtol=0, atol=tolerance, err_msg=name)
 
 
+def assert_same_findings(result, reference):
+    for first, second in zip(
+        *[(x["ionisation"], x["propagation"]["errors"]) for x in (result.summary, reference.summary)], strict=True
+    ):
+        assert bool(first) == bool(second)
+        assert {k: x for k, x in (first or {}).items() if x} == pytest.approx(
+            {k: x for k, x in (second or {}).items() if x}, rel=1e-3
+        )
+
+
 def test_stopped_on_two_ranks_and_resumed_on_one_or_three(run, tmp_path):
     whole = run(PULSE)
     folder = stop(run, offers_before(0.5, whole), PULSE, ranks=2)
@@ -123,11 +133,42 @@ def test_every_tally_survives_many_stops(run, case, settings):
     assert (statuses[-1], len(statuses) > 2) == (0, True)
     result = read_result(folder)
     assert_same_rows(result, whole, 1e-8)
+    assert_same_findings(result, whole)
     assert result.summary["size"] == whole.summary["size"]
     assert result.summary["neglected_norm"] == pytest.approx(whole.summary["neglected_norm"], rel=1e-3)
     for name in set(layout.SPECTRA.values()) & set(whole.names):
         tables = [np.loadtxt(one.folder / name, delimiter=",", skiprows=1) for one in (result, whole)]
         np.testing.assert_allclose(*tables, rtol=1e-5, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ["observables={photoelectrons=true,points=16}"],
+        ["system={electrons=3,nuclei=[{charge=3}]}", "basis={degree=3,edges=[-9,-5,-2,0,2,5,9]}", "accuracy=0.1"],
+        [
+            "system={electrons=1,dimension=2,attraction='soft',nuclei=[{charge=2}]}",
+            "observables={photoelectrons=true,points=16}",
+        ],
+    ],
+    ids=["pairs", "ion", "plane"],
+)
+def test_what_follows_the_pulse_and_the_companions_survive_many_stops(run, settings):
+    settings = [*settings, "propagation.scheme=split", "schwarz.tolerance=1e-9", "propagation.estimate_error=true"]
+    whole, (words, folder) = run(PULSE, *settings), run.words("run", PULSE, settings)
+    statuses = [75]
+    while statuses[-1] == 75:
+        statuses.append(stopped_after(17 * len(statuses), [*words, "--resume"]))
+    assert (statuses[-1], len(statuses) > 3) == (0, True)
+    assert all(whole.summary["propagation"]["errors"][name] for name in ("dipole", "ionisation"))
+    assert_same_findings(read_result(folder), whole)
+
+
+def test_a_longer_run_keeps_its_ionisation_and_estimates_its_errors_again(run):
+    on, longer = "propagation.estimate_error=true", f"propagation.duration={4 * np.pi}"
+    assert_same_findings(
+        run(PULSE, on, longer, resume=run(PULSE, on).folder), run(PULSE, on, longer, "propagation.samples=24")
+    )
 
 
 def test_the_photoelectrons_and_the_teams_may_move_to_other_ranks(run):
@@ -315,13 +356,19 @@ def test_a_full_disk_is_a_clear_error_and_spares_the_last_checkpoint(run, tmp_pa
     assert_same_rows(result, whole)
 
 
-@pytest.mark.parametrize("name", ["pulse", "split", "flow", "orbitals"])
+@pytest.mark.parametrize("name", ["pulse", "split", "flow", "orbitals", "companion"])
 @pytest.mark.parametrize("version", range(1, layout.CHECKPOINT_FORMAT + 1))
 def test_every_released_checkpoint_resumes(run, tmp_path, capsys, version, name):
     frozen = launch.ROOT / f"tests/frozen/checkpoint-{version}" / name
-    result = run(frozen / "given.toml", resume=shutil.copytree(frozen, tmp_path / name))
+    on = ["propagation.estimate_error=true"] * (name in ("pulse", "split", "companion"))
+    result = run(frozen / "given.toml", *on, resume=shutil.copytree(frozen, tmp_path / name))
     assert "resuming from" in capsys.readouterr().out
-    whole = run(frozen / "given.toml")
+    whole = run(frozen / "given.toml", *on)
+    if name == "companion":
+        assert_same_findings(result, whole)
+    elif on:  # their release did not follow the ionisation
+        assert result.summary["ionisation"] is None is not result.summary["propagation"]["errors"]["dipole"]
+        assert "cannot give summary.ionisation" in " ".join(result.summary["warnings"])
     assert result.summary["energies"] == pytest.approx(whole.summary["energies"], abs=1e-7)
     assert_same_rows(result, whole, 1e-7)
 

@@ -126,7 +126,7 @@ def test_a_released_result_with_gaussians_and_a_given_state_opens_and_still_runs
 @pytest.mark.parametrize("name", ["spectra", "galerkin"])
 def test_released_spectra_and_orbitals_open_and_their_cases_still_run(name):
     frozen = api.load(FROZEN / f"format-1-{name}")
-    again, points = api.run(frozen.case), [[0.3, -1.0], [2.0, 0.1]]
+    again, points = api.run(frozen.case.set({"observables.ionisation": False})), [[0.3, -1.0], [2.0, 0.1]]
     np.testing.assert_allclose(again.wavefunction(points), frozen.wavefunction(points), atol=1e-5)
     for kind in ("harmonics", "photoelectrons") if name == "spectra" else ():
         for column, values in frozen.spectrum(kind).items():

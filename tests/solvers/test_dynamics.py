@@ -91,7 +91,8 @@ def test_a_failed_window_says_when_and_keeps_the_samples_before_it(run):
 )
 def test_doubtful_settings_draw_a_warning(run, changes, words):
     case = {"system": molecule(1, "doublet", (1, 0)), "domain": {"extent": 14}, "pulse": SMALL_PULSE["pulse"]}
-    (warning,) = run(case | {"propagation": {"samples": 4} | changes}).summary["warnings"]
+    case |= {"propagation": {"samples": 4} | changes, "observables": {"ionisation": False}}
+    (warning,) = run(case).summary["warnings"]
     assert words in warning
 
 

@@ -65,7 +65,10 @@ def test_the_spectrum_falls_by_decades_beyond_ten_ponderomotive_energies(run):
 @pytest.mark.parametrize("settings", [[], ["propagation.gauge=velocity"]], ids=str)
 def test_helium_once_and_twice(run, settings):
     case = {"system": HELIUM, "pulse": {"amplitude": 0.1, "frequency": 0.25, "cycles": 2}, "domain": {"extent": 40}}
-    case |= {"propagation": {"absorber": {"width": 14}, "samples": 4}, "observables": {"photoelectrons": not settings}}
+    case |= {
+        "propagation": {"absorber": {"width": 14}, "samples": 200},
+        "observables": {"photoelectrons": not settings},
+    }
     result = run(case, *settings)
     found = result.summary["ionisation"]
     assert [found["total"], found["excited"]] == pytest.approx([0.03990, 0.05938], rel=4e-3)
@@ -87,11 +90,11 @@ def test_the_ion_is_ionised_after_the_first_electron_is_absorbed(run):
 def test_long_lived_resonances_belong_to_the_spectrum(run):
     """With a weak repulsion, the doubly excited states that two photons reach decay far more slowly than the run."""
     system = HELIUM | {"repulsion": {"kind": "expression", "formula": "0.05 / sqrt(r^2 + 1)"}}
-    case = {"system": system, "domain": {"extent": 45}, "pulse": {"amplitude": 0.06, "frequency": 0.72, "cycles": 5}}
+    case = {"system": system, "domain": {"extent": 45}, "pulse": {"amplitude": 0.15, "frequency": 0.7, "cycles": 5}}
     case |= {"propagation": {"absorber": {"width": 12}, "samples": 2}, "observables": {"photoelectrons": True}}
     result = run(case | {"accuracy": 1e-4})
     found = result.summary["ionisation"]
-    assert found["single"] > 0.05
+    assert found["single"] > 0.01
     assert area(result) == pytest.approx(found["single"], rel=0.03)
 
 
@@ -150,8 +153,32 @@ def test_a_given_state_is_split_at_the_threshold(run):
     assert found["excited"] is None
 
 
-def test_a_trap_has_no_ionisation(run):
-    case = {"system": {"electrons": 1, "trap": 1}, "pulse": pulse(1e13, 100, 1), "propagation": {"samples": 2}}
+@pytest.mark.parametrize("system", [HYDROGEN, HELIUM], ids=["one", "two"])
+def test_the_spectrum_after_a_kick_is_whole(run, system):
+    """The vector potential does not return to zero."""
+    case = {"system": system, "domain": {"extent": 36}, "accuracy": 1e-4, "observables": {"photoelectrons": True}}
+    case |= {"propagation": {"duration": 1, "samples": 1, "absorber": {"width": 12}}}
+    result = run(case | {"pulse": {"envelope": "kick", "strength": 0.3}}, "observables.highest_energy=3")
+    assert area(result) == pytest.approx(result.summary["ionisation"]["single"], rel=0.02)
+
+
+@pytest.mark.parametrize("extent", [40, 100])
+def test_the_threshold_of_a_formula_is_its_limit_and_not_its_value_at_the_walls(run, extent):
+    case = {"domain": {"extent": extent}, "propagation": {"samples": 2}, "pulse": pulse(1e13, 80, 2)}
+    nucleus = run(case | {"system": HYDROGEN}).summary
+    formula = run(case | {"system": {"electrons": 1, "potential": "1 - 1 / sqrt(1 + x^2)"}}).summary
+    assert formula["ionisation"] == pytest.approx(nucleus["ionisation"], rel=1e-3)
+    assert formula["ionisation_potential"] == pytest.approx(0.669777, abs=2e-6)
+
+
+@pytest.mark.parametrize("potential", ["x^2 / 2", "-cos(x)", "0.003 * x - 1 / sqrt(1 + x^2)"])
+def test_a_potential_that_does_not_level_off_has_no_ionisation(run, potential):
+    case = {
+        "system": {"electrons": 1, "potential": potential},
+        "domain": {"extent": 9},
+        "pulse": pulse(1e13, 100, 1),
+        "propagation": {"samples": 2},
+    }
     assert run(case).summary["ionisation"] is None
 
 

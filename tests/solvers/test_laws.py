@@ -57,7 +57,7 @@ def test_a_bare_atom_is_polarised_as_hydrogen_is(run):
     """A slow, weak pulse, and the polarisability 21 / 128 of hydrogen in a plane."""
     pulse = {"amplitude": 0.02, "frequency": 0.15, "cycles": 1, "phase": np.pi / 2, "polarization": [0, 1]}
     case = {"system": bare(1, (1, 0.3, 0)), "accuracy": 1e-4, "propagation": {"samples": 2}, "pulse": [pulse]}
-    table = run(case, "domain.extent=8").observables
+    table = run(case, "domain.extent=8", "observables.ionisation=false").observables
     assert table["dipole_y"][1] / table["field_y"][1] == pytest.approx(-21 / 128, rel=0.02)
 
 

@@ -283,7 +283,7 @@ def test_hydrogen_at_800_nm(run):
     assert 1 - result.observables["norm"][-1] == pytest.approx(1 - 0.99973427, rel=0.01)
     energies, orders, intensity = spectrum(result, "harmonics", "order", "intensity")
     (pulse,) = result.summary["pulses"]
-    assert [warning for warning in result.summary["warnings"] if "slow ones" not in warning] == []
+    assert result.summary["warnings"] == []
 
     def height(order):
         return intensity[np.abs(orders - order) < 0.25].mean()
@@ -298,7 +298,7 @@ def test_hydrogen_at_800_nm(run):
     energies, probability = spectrum(result, "photoelectrons", "probability")
     peaks = energies[find_peaks(np.log(probability), prominence=1.5, distance=12)[0]]
     spacing = np.diff(peaks[(peaks > 0.05) & (peaks < 0.6)])
-    ratio = trapezoid(probability, energies) / result.summary["yields"]["singly_ionised"]
+    ratio = trapezoid(probability, energies) / result.summary["ionisation"]["total"]
     print(f"peaks {np.median(spacing) / pulse['frequency']:.3f} photons apart; integral over yield {ratio:.4f}")
     assert np.median(spacing) == pytest.approx(pulse["frequency"], rel=0.03)
     assert ratio == pytest.approx(1, abs=0.03)

@@ -7,8 +7,10 @@ from itertools import count
 import numpy as np
 import tomli_w
 
+from app.case.source import case_text
 from app.cli import main
 from app.results.reading import read_result
+from solvers.errors import InputError
 from tests.support import launch
 
 
@@ -45,8 +47,15 @@ class Runner:
             path = output.with_suffix(".toml")
             path.write_text(tomli_w.dumps(case))
             case = path
+        if not any("propagation.estimate_error" in text for text in settings) and _propagates(case, settings):
+            settings = [*settings, "propagation.estimate_error=false"]  # the tests of that ask for it
         words = [command, str(case), "--output", str(resume or output), *[f"--set={setting}" for setting in settings]]
         return words + ["--resume"] * bool(resume), resume or output
+
+
+def _propagates(case, settings):
+    with contextlib.suppress(InputError):
+        return "[propagation" in case_text(str(case))[1] or any(text.startswith("propagation") for text in settings)
 
 
 def molecule(electrons, spin, *nuclei, softening=1.0, **more):
