@@ -39,7 +39,7 @@ class ImplicitStepper:
 
         times = np.linspace(0, min(clock.duration, experiment.laser.end), min(clock.steps, 2**20) + 64)
         strongest = np.abs(experiment.laser.field(times)).max(axis=0) * (not experiment.velocity_gauge)
-        demand = Demand(clock.stages_per_window, tuple(strongest))
+        demand = Demand(max(clock.stages_per_window // schwarz.laxity, 1), tuple(strongest))
         # A stage's Green's function decays at the rate sqrt(2 z). With overlap its modulus needs hardly more sweeps. It
         # keeps the local eigenvectors real, which halves their work, and boxes coupled by traces leak less.
         transmission = schwarz.transmission(sqrt(2 * abs(self._shifts[0])), real_time=not experiment.heat)

@@ -98,7 +98,7 @@ class Companions:
     def _task_in(self, level: Level, box: Box | None) -> Task:
         task, experiment = self._task, replace(self._experiment, frames=0)
         mesh = replace(task.mesh, neglected=level.sleep_factor * task.mesh.neglected)
-        schwarz = replace(task.schwarz, anderson=False, multilevel=False)
+        schwarz = replace(task.schwarz, tolerance=level.tolerance, anderson=False, multilevel=False, laxity=2)
         if self._start.space.modal:
             mesh = MeshRequest(min(mesh.accuracy, LOBATTO_ACCURACY), self._start.design.extent)
             schwarz = SchwarzSettings(mesh.accuracy / 100)

@@ -1,5 +1,6 @@
 """The meshes and steps of companions, and how far their differences from a run overstate its error."""
 
+from math import sqrt
 from typing import NamedTuple
 
 from solvers.dynamics.clock import Clock
@@ -8,12 +9,13 @@ from solvers.resolution.aliasing import unaliased_step
 from solvers.resolution.drive import Drive
 from solvers.task import Task
 
-MOST_SAMPLES = 50  # of a companion, unless the run's own have no such divisor
+MOST_SAMPLES = 40  # of a companion, unless the run's own have no such divisor
 STRETCH, LEAST_STRETCH = 2.0, 1.3  # of a coarser step: as wanted, and as the samples, kicks and aliasing must allow
 REFINEMENT = 1.5  # of a finer step
 LEAST_DEGREE = 3  # of a coarser mesh
 SAFETY, MOST_GAIN = 1.5, 6.0  # on the gain that the orders of convergence promise, and the most that is believed
-SLEEP_FACTOR = 16.0  # on the norm that a coarser run may neglect, so that the errors of its steps wake no boxes
+LOOSER, FAINT = 100.0, 1e-7  # the most that its tolerance grows, and the false yield from which it may grow at all
+SLEEP_FACTOR = 16.0  # up to its square, on the norm that a coarser run neglects, lest its steps' errors wake boxes
 
 
 class Level(NamedTuple):
@@ -21,6 +23,7 @@ class Level(NamedTuple):
     degree: int
     clock: Clock
     sleep_factor: float
+    tolerance: float  # of its Schwarz iterations
     gain: float  # the difference from the run, in units of the run's own error
 
 
@@ -30,11 +33,13 @@ def coarser_level(task: Task, start: Prepared, clock: Clock, false_yield: float)
     degree, longest = start.design.decomposition.axes[0].degree - 1, STRETCH * clock.time_step
     if clock.scheme.explicit:
         longest = unaliased_step(Drive.of(task.system, task.experiment), start.design.profiles, longest, false_yield)
+    sleep_factor = min(max(false_yield / task.mesh.accuracy, SLEEP_FACTOR), SLEEP_FACTOR**2)
+    tolerance = task.schwarz.tolerance * min(max(sqrt(false_yield / FAINT), 1), LOOSER)
     kicks = [clock.time(clock.nearest_step(kick.time)) for kick in task.experiment.laser.kicks]
     for samples in [] if start.space.modal or degree < LEAST_DEGREE else _sample_counts(clock):
         other = Clock.fitting(clock.scheme, clock.duration, samples, longest, 1, kicks)
         if other.steps > 1 and other.time_step > LEAST_STRETCH * clock.time_step and _lands_on(other, kicks):
-            return Level("coarser", degree, other, SLEEP_FACTOR, _gain(task, start, degree, clock, other))
+            return Level("coarser", degree, other, sleep_factor, tolerance, _gain(task, start, degree, clock, other))
     return None
 
 
@@ -44,7 +49,9 @@ def finer_level(task: Task, start: Prepared, clock: Clock) -> Level:
     other = Clock.fitting(clock.scheme, clock.duration, samples, clock.time_step / REFINEMENT, 1)
     if not _lands_on(other, [clock.time(clock.nearest_step(kick.time)) for kick in task.experiment.laser.kicks]):
         other = Clock(clock.scheme, clock.duration, samples, 2 * clock.steps // samples, 1)
-    return Level("finer", degree, other, 1 / SLEEP_FACTOR, _gain(task, start, degree, clock, other))
+    return Level(
+        "finer", degree, other, 1 / SLEEP_FACTOR, task.schwarz.tolerance, _gain(task, start, degree, clock, other)
+    )
 
 
 def _sample_counts(clock: Clock) -> list[int]:

@@ -20,7 +20,7 @@ from solvers.prepared import Prepared
 from solvers.progress import Progress
 from solvers.task import Task
 
-TOLERANCE, LOOSEST_NEGLECT = 1e-6, 1e-4  # relative to the part of the state that the pulse has moved
+TOLERANCE, LOOSEST_NEGLECT = 1e-5, 1e-4  # relative to the part of the state that the pulse has moved
 
 
 class Watcher(Protocol):

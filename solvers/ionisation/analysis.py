@@ -31,7 +31,7 @@ from solvers.resolution.flight import flight_time
 from solvers.task import Task
 
 FLIGHTS = 3.0  # times that of the slowest electron to the absorber; no afterglow is longer, unless the pulse is
-LONGER_STEP = 3  # of an implicit scheme, whose steps keep every energy apart however long they are
+LONGER_STEP = 2  # of an implicit scheme, whose steps keep every energy apart however long they are
 ECHO_ANGLE = 0.5  # radians per step at the binding energy, for steps of at most 1 au
 LEAST_STEPS, AFFORDABLE = 600, 2  # the steps after the pulse may always be so many, or so many times those in it
 STEP_NOISE = 10.0  # the probability that a step's solver error adds, in units of schwarz.tolerance squared

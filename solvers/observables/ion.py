@@ -16,7 +16,8 @@ from solvers.model.system import System
 from solvers.model.tables import PotentialTables
 from solvers.observables.surface import gathered
 
-FEEDING_INTERVAL = 2.0  # au; an electron spends several times as long in an absorber
+FEEDING_INTERVAL = 3.0  # au; an electron spends several times as long in an absorber
+NOTHING = 1e-15  # per au; a slower absorption feeds no ion
 MOST_STATES, LEAST_WEIGHT = 16, 1e-9  # of the density matrix; the weight is relative to its trace
 
 
@@ -99,7 +100,9 @@ class AbandonedIons:
         for rim in self._rims:
             rows = gathered(space, state, (rim, whole)) if stays else gathered(space, state, (whole, rim)).T
             new.append(np.sqrt(ion.losses[rim, None]) * rows)
-        self._fed += sum(float(squared(rows).sum()) for rows in new)
+        if (weight := sum(float(squared(rows).sum()) for rows in new)) < NOTHING:
+            return
+        self._fed += weight
         rows, kept = np.vstack([self._rows[stays], *new]), 0
         if most and len(rows):
             weights, mixtures = np.linalg.eigh(rows @ rows.conj().T)

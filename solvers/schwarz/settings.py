@@ -15,6 +15,7 @@ class SchwarzSettings:
     averaged: bool = False  # at cross zones
     anderson: bool = False
     multilevel: bool = False
+    laxity: int = 1  # the factor by which the local solves of real time may be less exact than is sure to pay
 
     def plain(self) -> "SchwarzSettings":
         """With the default transmission, for a solve that only serves as a yardstick."""

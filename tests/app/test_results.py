@@ -133,6 +133,15 @@ def test_released_spectra_and_orbitals_open_and_their_cases_still_run(name):
             np.testing.assert_allclose(again.spectrum(kind)[column], values, rtol=1e-4, atol=1e-9)
 
 
+def test_a_released_result_with_ionisation_and_errors_opens_and_still_runs():
+    frozen = api.load(FROZEN / "format-1-errors")
+    assert frozen.spectrum("harmonics")["error"].shape == frozen.spectrum("harmonics")["intensity"].shape
+    assert list(frozen.summary["propagation"]["errors"]) == ["dipole", "ionisation", "harmonics", "photoelectrons"]
+    assert api.run(frozen.case).summary["ionisation"]["total"] == pytest.approx(
+        frozen.summary["ionisation"]["total"], rel=1e-3
+    )
+
+
 def test_a_newer_format_is_refused(tmp_path):
     folder = shutil.copytree(FROZEN / "format-1", tmp_path / "future")
     (folder / "summary.json").write_text(json.dumps({"format": layout.RESULT_FORMAT + 1}))

@@ -32,7 +32,10 @@ def test_some_random_cases_in_open_space(run, seed):
 
 @pytest.mark.validation
 def test_a_hundred_random_cases_in_open_space(run):
-    runs = {seed: measured_errors(laser_case(seed), run(laser_case(seed), ON)) for seed in SEEDS}
+    runs = {}
+    for seed in SEEDS:
+        runs[seed] = measured_errors(laser_case(seed), run(laser_case(seed), ON))
+        print("seed", seed, runs[seed], flush=True)
     chosen = [
         seed for seed in SEEDS if not ("domain" in (case := laser_case(seed)) or "absorber" in case["propagation"])
     ]
