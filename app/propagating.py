@@ -9,6 +9,7 @@ from solvers.backend import profiling
 from solvers.dynamics.conduct import Course, conduct
 from solvers.dynamics.diagnosis import diagnose, wall_watch
 from solvers.dynamics.foresight import forebodings
+from solvers.dynamics.setting import Setting
 from solvers.errors import ConvergenceError, InputError
 from solvers.estimates.errors import Errors, estimate_errors, reading_errors
 from solvers.estimates.findings import COMPARED
@@ -26,19 +27,10 @@ def propagate(
     """Enters its results into the outcome, as far as it gets. Collective."""
     assert outcome.clock and outcome.case.propagation and task.experiment
     with profiling.stage("Propagation"):
-        threshold = _threshold(outcome, task, console)
+        setting = Setting(task, start, outcome.clock, _threshold(outcome, task, console), advised_step)
         _announce(outcome, task, advised_step, console)
         check_room = room_check(start.design, start.design, check_fit, start.space.comm)
-        course = conduct(
-            task,
-            start,
-            outcome.clock,
-            threshold,
-            check_room,
-            console,
-            wall_watch(task, start, console),
-            advised_step=advised_step,
-        )
+        course = conduct(setting, check_room, console, wall_watch(task, start, console))
     outcome.history, outcome.ionisation = course.history, course.ionisation
     outcome.cut_short = task.experiment.laser.end > outcome.clock.duration * (1 + 1e-9)
     if course.stop:
@@ -52,7 +44,7 @@ def propagate(
     if course.history.failure:
         return
     with profiling.stage("Companions"):
-        errors = _errors(outcome, task, start, threshold, course, advised_step, check_fit, console)
+        errors = _errors(outcome, setting, course, check_fit, console)
     failures, warnings = judge(
         task, errors, bool(outcome.clock.time_step > advised_step), not course.history.space.all_awake
     )
@@ -88,31 +80,20 @@ def _announce(outcome: Outcome, task: Task, advised_step: float, console: Consol
         console.warn(warning)
 
 
-def _errors(
-    outcome: Outcome,
-    task: Task,
-    start: Prepared,
-    threshold: float | None,
-    course: Course,
-    advised_step: float,
-    check_fit: SizeCheck,
-    console: Console,
-) -> Errors:
+def _errors(outcome: Outcome, setting: Setting, course: Course, check_fit: SizeCheck, console: Console) -> Errors:
     """The estimate, which it also enters into the outcome; or else the part of it that needs no companion."""
-    assert outcome.clock and outcome.case.propagation
-    clock, ip, spectra = outcome.clock, outcome.ionisation_potential, course.history.spectra
+    assert outcome.case.propagation
+    ip, spectra = outcome.ionisation_potential, course.history.spectra
     cutoff = max((pulse.cutoff or 0.0 for pulse in outcome.pulses), default=0.0)
-    driven = task.experiment and Drive.of(task.system, task.experiment).fluence
+    driven = Drive.of(outcome.system, setting.experiment).fluence
     plateau = (ip, cutoff) if ip and cutoff > ip and driven else None
     try:
         if outcome.case.propagation.estimate_error:
-            outcome.errors = estimate_errors(
-                task, start, clock, threshold, course, plateau, advised_step, check_fit, console
-            )
+            outcome.errors = estimate_errors(setting, course, plateau, check_fit, console)
     except (ConvergenceError, InputError) as error:
         console.end()
         outcome.warnings.append(f"the errors could not be estimated (propagation.estimate_error): {error}")
     for name, band in outcome.errors.bands.items() if outcome.errors else ():
         error_array = {"error": (band, spectra[name].columns[COMPARED[name]][1])}
         spectra[name] = replace(spectra[name], arrays=spectra[name].arrays | error_array)
-    return outcome.errors or reading_errors(task, start, clock, course, plateau)
+    return outcome.errors or reading_errors(setting, course, plateau)

@@ -27,13 +27,11 @@ class Keeper:
         """The parts agree with each other now, so a checkpoint may be written. May raise Stop. Collective."""
 
 
-class Section(Keeper):
-    """The parts of a piece of work, kept together as one part of another keeper, so that their names stay its own."""
+class Holder(Keeper):
+    """Holds its parts by name, for a subclass that stores them."""
 
-    def __init__(self, parent: Keeper, name: str) -> None:
-        """It takes up what a resumed run has kept under the name."""
-        self._parent, self._parts = parent, dict(parent.find(name) or {})
-        parent.keep(name, self)
+    def __init__(self, parts: dict[str, Any]) -> None:
+        self._parts = parts
 
     def __call__(self) -> dict[str, Any]:
         """The parts as they are now. Collective."""
@@ -48,6 +46,16 @@ class Section(Keeper):
     def drop(self, *names: str) -> None:
         for name in names:
             self._parts.pop(name, None)
+
+
+class Section(Holder):
+    """The parts of a piece of work, kept together as one part of another keeper, so that their names stay its own."""
+
+    def __init__(self, parent: Keeper, name: str) -> None:
+        """It takes up what a resumed run has kept under the name."""
+        super().__init__(dict(parent.find(name) or {}))
+        self._parent = parent
+        parent.keep(name, self)
 
     def offer(self) -> None:
         self._parent.offer()

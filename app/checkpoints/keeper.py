@@ -13,7 +13,7 @@ from app.checkpoints.codec import Decoder, encoded
 from app.checkpoints.files import damage_of, numbered, write_checkpoint
 from app.checkpoints.signals import StopRequest
 from app.results.layout import CHECKPOINTS
-from solvers.keeper import Keeper, Stop
+from solvers.keeper import Holder, Stop
 from solvers.progress import Progress
 
 RESERVE, MOST_RESERVE = 0.05, 300.0  # of the wall time and in seconds, for writing the result
@@ -27,7 +27,7 @@ class NotWritten(Stop):
     """A checkpoint could not be written."""
 
 
-class Checkpoints(Keeper):
+class Checkpoints(Holder):
     """`resume`, `offer` and `write` are collective."""
 
     def __init__(
@@ -40,25 +40,15 @@ class Checkpoints(Keeper):
         progress: Progress,
     ) -> None:
         """`started` is when the wall time began, by time.monotonic."""
+        super().__init__({})
         self._root, self._settings, self._request = folder / CHECKPOINTS, settings, request
         self._started, self._comm, self._progress = started, comm, progress
-        self._parts: dict[str, Any] = {}
         self._latest: Path | None = None
         self._offered_at = self._written_at = time.monotonic()
         self._longest_gap = self._writing = 0.0
         self._shared = True  # all ranks see the folder
         self.warnings: list[str] = []
         self.resumed = False
-
-    def keep(self, name: str, part: Any) -> None:
-        self._parts[name] = part
-
-    def find(self, name: str) -> Any:
-        return self._parts.get(name)
-
-    def drop(self, *names: str) -> None:
-        for name in names:
-            self._parts.pop(name, None)
 
     def resume(self, team: int, check_case: Callable[[dict[str, Any]], None]) -> bool:
         """Takes up the parts of the newest whole checkpoint, if there is one, and if its part "case" passes."""
@@ -95,7 +85,7 @@ class Checkpoints(Keeper):
 
     def write(self) -> None:
         began = time.monotonic()
-        parts = {name: part() if callable(part) else part for name, part in self._parts.items()}
+        parts = self()
         try:
             self._latest = write_checkpoint(self._root, encoded(parts, self._comm), self._latest, self._comm)
         except OSError as error:

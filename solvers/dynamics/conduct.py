@@ -6,10 +6,12 @@ from math import ceil
 
 import numpy as np
 
+from meshes.tensors import Array
 from solvers.backend import profiling
 from solvers.distributed.sleep import RoomCheck
 from solvers.dynamics.clock import Clock
 from solvers.dynamics.propagation import Propagator
+from solvers.dynamics.setting import Setting
 from solvers.dynamics.stepper import History, PulseEnd
 from solvers.errors import ConvergenceError, InputError
 from solvers.ground_state.ion import ion_of, ionisation_threshold
@@ -41,32 +43,24 @@ class Course:
 
 
 def conduct(
-    task: Task,
-    start: Prepared,
-    clock: Clock,
-    threshold: float | None,
-    check_room: RoomCheck,
-    progress: Progress,
-    watch: Callable[[list[Sample]], None] = lambda _: None,
-    auxiliary: bool = False,
-    advised_step: float = 0.0,
+    setting: Setting, check_room: RoomCheck, progress: Progress, watch: Callable[[list[Sample]], None] = lambda _: None
 ) -> Course:
-    """`threshold` is the energy from which the system is ionised, or None if it cannot be. Collective.
+    """Propagates, and reads the ionisation from the pulse's end. `watch` sees each new sample. Collective.
 
-    An `auxiliary` run serves another. It gives only the first count of double ionisation, which takes no steps, and
-    its harmonics go up to Nyquist's frequency, since its step may be longer.
+    An auxiliary run gives only the first count of double ionisation, which takes no steps. Its harmonics go up to
+    Nyquist's frequency, since its step may be longer than that of the run that it serves.
     """
+    task, start, clock, auxiliary = setting.task, setting.start, setting.clock, setting.auxiliary
     keeper, resumed = progress.keeper, progress.keeper.find("position")
-    assert task.experiment
-    threshold = threshold if task.experiment.ionisation else None
+    ionises = setting.threshold is not None and setting.experiment.ionisation
     known = start.spectrum.states if isinstance(start, GroundState) else []
-    propagator = Propagator(task, start, clock, check_room, known, threshold is not None, resumed)
+    propagator = Propagator(task, start, clock, check_room, known, ionises, resumed)
     progress.begin("propagation", clock.steps)
     course = Course(propagator.run(progress, watch), stop=propagator.stop)
     propagator.destroy()
     course.history.spectra = propagator.recorder.spectra(1.0 if auxiliary else 0.5)
     progress.end()
-    if course.stop or course.history.failure or threshold is None:
+    if course.stop or course.history.failure or not ionises:
         return course
     if not (end := propagator.pulse_end):
         course.obstacle = "the run began with an earlier release, whose checkpoints lack what they need"
@@ -79,12 +73,12 @@ def conduct(
     try:
         if not aside.keeper.find("ionisation"):
             with profiling.timed(profiling.IONISATION):
-                aftermath = Aftermath(task, start, clock, threshold, end, propagator.recorder, advised_step)
-                aside.keeper.keep("ionisation", aftermath.ionisation(check_room, aside, not auxiliary))
+                aftermath = Aftermath(setting, end, propagator.recorder)
+                aside.keeper.keep("ionisation", aftermath.ionisation(check_room, aside))
             aside.keeper.keep("photoelectrons", aftermath.flux and vars(aftermath.flux.spectrum()))
         ionisation = aside.keeper.find("ionisation")
         if not auxiliary and task.system.electrons > 1 and not propagator.recorder.ion:
-            ionisation = _with_sequential(task, start, clock, course.history, end, ionisation, aside)
+            ionisation = _with_sequential(setting, course.history, end, ionisation, aside)
     except (ConvergenceError, InputError) as error:  # the latter if waking boxes do not fit
         course.obstacle = f"after the pulse, {error}"
         return course
@@ -98,15 +92,15 @@ def conduct(
 
 
 def _with_sequential(
-    task: Task, start: Prepared, clock: Clock, history: History, end: PulseEnd, found: Ionisation, progress: Progress
+    setting: Setting, history: History, end: PulseEnd, found: Ionisation, progress: Progress
 ) -> Ionisation:
     """Adds the ions that the pulse ionises after the absorber has taken their first electron.
 
     Each is taken to be in its ground state then, so one run of the ion tells its chance.
     """
-    assert task.experiment
+    task, start, clock = setting.task, setting.start, setting.clock
     absorbed = float(end.yields[0, :2].sum())
-    if absorbed <= RELEVANT * found.double or task.experiment.laser.dimension != task.system.dimension:
+    if absorbed <= RELEVANT * found.double or setting.experiment.laser.dimension != task.system.dimension:
         return replace(found, double_error=found.double_error + absorbed)
     samples = history.samples[: 1 + ceil(end.step / clock.steps_per_sample)]
     if (chances := progress.keeper.find("ion's chances")) is None:
@@ -121,7 +115,7 @@ def _with_sequential(
     )
 
 
-def _chances_of_the_ion(task: Task, start: Prepared, clock: Clock, progress: Progress) -> np.ndarray:
+def _chances_of_the_ion(task: Task, start: Prepared, clock: Clock, progress: Progress) -> Array:
     """For each sample, the probability that an ion whose electrons are inside the radius then ends up ionised."""
     assert task.experiment
     comm, accuracy = start.space.comm, max(task.mesh.accuracy, ION_ACCURACY)
@@ -138,7 +132,7 @@ def _chances_of_the_ion(task: Task, start: Prepared, clock: Clock, progress: Pro
         raise ConvergenceError(f"for the ion, {ground.flow.failure}")
     progress.keeper.keep("start", ground)
     threshold = ionisation_threshold(ion, ground.design, comm)
-    course = conduct(ion, ground, clock, threshold, lambda _: None, progress, auxiliary=True)
+    course = conduct(Setting(ion, ground, clock, threshold, auxiliary=True), lambda _: None, progress)
     if course.stop:
         raise course.stop
     if not course.ionisation:

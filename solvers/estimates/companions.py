@@ -10,6 +10,7 @@ from meshes.axis import Axis
 from solvers.discretisation import transferred
 from solvers.distributed.sleep import with_partners
 from solvers.dynamics.conduct import Course, conduct
+from solvers.dynamics.setting import Setting
 from solvers.errors import ConvergenceError
 from solvers.estimates.findings import Findings, findings_of
 from solvers.estimates.levels import Level
@@ -42,13 +43,9 @@ class Box:
 class Companions:
     """All methods are collective. They raise ConvergenceError, or InputError for a companion that does not fit."""
 
-    def __init__(
-        self, task: Task, start: Prepared, threshold: float | None, advised_step: float, check_size: SizeCheck
-    ) -> None:
-        assert task.experiment
-        self._task, self._experiment, self._start = task, task.experiment, start
-        self._threshold, self._advised_step, self._check_size = threshold, advised_step, check_size
-        self._clear = task.experiment.clear_reach(start.design.extent)
+    def __init__(self, setting: Setting, check_size: SizeCheck) -> None:
+        self._setting, self._check_size, self._clear = setting, check_size, setting.clear_reach
+        self._task, self._experiment, self._start = setting.task, setting.experiment, setting.start
 
     def larger_box(self) -> Box:
         """As near to open space as is affordable."""
@@ -79,16 +76,8 @@ class Companions:
             progress.keeper.drop(*FLOW_PARTS)
             progress.keeper.keep("start", start)
         check_room = room_check(start.design, start.design, self._check_size, start.space.comm)
-        course = conduct(
-            task,
-            start,
-            level.clock,
-            self._threshold,
-            check_room,
-            progress,
-            auxiliary=True,
-            advised_step=self._advised_step,
-        )
+        setting = replace(self._setting, task=task, start=start, clock=level.clock, auxiliary=True)
+        course = conduct(setting, check_room, progress)
         if course.stop:
             raise course.stop
         if trouble := course.history.failure or course.obstacle:

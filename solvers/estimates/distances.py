@@ -7,6 +7,7 @@ import numpy as np
 from meshes.tensors import Array
 
 STENCIL = 6  # points of the polynomial that interpolates a spectrum
+TINY = 1e-30  # a probability that stands in for zero
 LEAST_POINTS = 16  # at which an interval is sampled, however narrow it is
 
 
@@ -25,6 +26,11 @@ class Curve(NamedTuple):
         gaps = np.where(own, 1.0, points[:, :, None] - points[:, None, :])
         factors = np.where(own, 1.0, (energies[:, None] - points)[:, None, :] / gaps)
         return (factors.prod(2) * self.values[nearest]).sum(1)
+
+
+def relative(error: float, probability: float) -> float:
+    """The modulus of an error over a probability, which may be zero."""
+    return abs(error) / max(probability, TINY)
 
 
 def distance(curve: Curve, other: Curve, interval: tuple[float, float] | None = None) -> float:

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from solvers.estimates.errors import RESULTS, Errors, at_least_tiny
+from solvers.estimates.distances import TINY
+from solvers.estimates.errors import RESULTS, Errors
 from solvers.ionisation.analysis import Ionisation
 from solvers.task import Task
 
@@ -36,7 +37,7 @@ def reported_yields(found: Ionisation, errors: Errors | None) -> Yields:
     error, double_error = found.error, found.double_error
     if errors:
         error, double_error = (
-            max((errors.of("ionisation") or 0.0) * at_least_tiny(total), error),
+            max((errors.of("ionisation") or 0.0) * max(total, TINY), error),
             errors.of("double") or 0.0,
         )
     if error > total:

@@ -11,8 +11,8 @@ import numpy as np
 
 from meshes.tensors import Array, squared
 from solvers.distributed.sleep import RoomCheck, moved
-from solvers.dynamics.clock import Clock
 from solvers.dynamics.schemes import SCHEMES, Scheme
+from solvers.dynamics.setting import Setting
 from solvers.dynamics.stepper import PulseEnd
 from solvers.estimates.aims import FAINTEST_YIELD, aims_of
 from solvers.ground_state.solution import GroundState
@@ -28,7 +28,6 @@ from solvers.observables.recorder import NORM_NOISE, Recorder
 from solvers.prepared import Prepared
 from solvers.progress import Progress
 from solvers.resolution.flight import flight_time
-from solvers.task import Task
 
 FLIGHTS = 3.0  # times that of the slowest electron to the absorber; no afterglow is longer, unless the pulse is
 LONGER_STEP = 2  # of an implicit scheme, whose steps keep every energy apart however long they are
@@ -53,27 +52,17 @@ class Ionisation:
 class Aftermath:
     """What follows from the end of the pulse. All methods are collective."""
 
-    def __init__(
-        self,
-        task: Task,
-        start: Prepared,
-        clock: Clock,
-        threshold: float,
-        end: PulseEnd,
-        recorder: Recorder,
-        advised_step: float,
-    ) -> None:
-        """Steps after the pulse may be as long as the advised one, whatever the samples made of the clock's."""
-        assert task.experiment
-        self._task, self._experiment, self._start, self._clock = task, task.experiment, start, clock
-        self._threshold, self._end, self._recorder = threshold, end, recorder
-        self._step = max(clock.time_step, advised_step)
-        self._clear = task.experiment.clear_reach(start.design.extent)
+    def __init__(self, setting: Setting, end: PulseEnd, recorder: Recorder) -> None:
+        assert setting.threshold is not None
+        self._task, self._experiment, self._start = setting.task, setting.experiment, setting.start
+        self._clock, self._threshold, self._auxiliary = setting.clock, setting.threshold, setting.auxiliary
+        self._end, self._recorder, self._clear = end, recorder, setting.clear_reach
+        self._step = max(setting.clock.time_step, setting.advised_step)
         self.flux = recorder.copy_of_flux()  # the recorder's own stays as it is, for a run that goes on
         self._moved, self._known_excited = self._without_known_states()
 
-    def ionisation(self, check_room: RoomCheck, progress: Progress, patient: bool) -> Ionisation:
-        """It completes the flux too. Unless it is `patient`, the first count stands for double ionisation."""
+    def ionisation(self, check_room: RoomCheck, progress: Progress) -> Ionisation:
+        """It completes the flux too. In an auxiliary run, the first count stands for double ionisation."""
         task, end, system = self._task, self._end, self._task.system
         size = end.space.integral(self._moved)
         absorbed, present = end.yields[:2]
@@ -87,7 +76,7 @@ class Aftermath:
             split = self._on_a_line()
             double, double_error = absorbed[2] + split.unaccounted, abs(split.unaccounted - present[2])
             if system.electrons == 2:
-                first, double, double_error = self._of_two_on_a_line(check_room, progress, patient)
+                first, double, double_error = self._of_two_on_a_line(check_room, progress)
         total = float(absorbed.sum()) + max(size - split.bound, 0.0)
         noise = STEP_NOISE * end.step * task.schwarz.tolerance**2 + ROUNDING
         excited = None if self._known_excited is None else self._known_excited + max(split.bound, 0.0)
@@ -121,7 +110,7 @@ class Aftermath:
             ground = start.space, start.spectrum.states[0]
         return split_electrons(system, start.design.profiles[0], space.grid, state, ground, self.flux, time_step)
 
-    def _of_two_on_a_line(self, check_room: RoomCheck, progress: Progress, patient: bool) -> tuple[float, float, float]:
+    def _of_two_on_a_line(self, check_room: RoomCheck, progress: Progress) -> tuple[float, float, float]:
         """The first count of double ionisation, its probability, and the error of that."""
         system, ion, flux, abandoned = self._task.system, self._recorder.ion, self.flux, self._recorder.abandoned
         assert ion and not isinstance(flux, OneElectron)
@@ -130,7 +119,7 @@ class Aftermath:
         pairs = Pairs(system, ion, time_step, flux, bool(abandoned), space.comm)
         earlier = self._end.yields[0].sum() * abandoned.ionised_share if abandoned else 0.0
         earlier, first = space.comm.bcast((earlier, earlier + squared(pairs.free_pairs(space, self._moved)).sum()))
-        if not patient:
+        if self._auxiliary:
             return first, first, 0.0
         self._glow([pairs], self._clock.scheme, time_step, check_room, progress)
         return first, earlier + pairs.probability, pairs.error
