@@ -329,7 +329,7 @@ def test_a_killed_rank_ends_the_job(run, tmp_path):
     words, _ = run.words("run", LONG, ["propagation.duration=6000"])
     with launch.started("-m", "app", *words, cwd=tmp_path, ranks=2) as process:
         next(line for line in process.stdout if line.startswith("pulse"))
-        os.kill(launch.descendants(process.pid)[-1], signal.SIGKILL)
+        os.kill(launch.descendants(process.pid)[0], signal.SIGKILL)  # a rank, and no passing child of one
         assert process.wait(timeout=30) not in (0, 75)
 
 

@@ -39,7 +39,7 @@ def atom(shared):
 
 @pytest.fixture(scope="module")
 def pair(shared):
-    return shared(SMALL_PULSE, "observables.photoelectrons=true", "ground_state.states=2")
+    return shared(SMALL_PULSE, "observables={photoelectrons=true,points=64}", "ground_state.states=2")
 
 
 @pytest.fixture(scope="module")

@@ -91,9 +91,9 @@ def test_a_failed_window_says_when_and_keeps_the_samples_before_it(run):
 )
 def test_doubtful_settings_draw_a_warning(run, changes, words):
     case = {"system": molecule(1, "doublet", (1, 0)), "domain": {"extent": 14}, "pulse": SMALL_PULSE["pulse"]}
-    case |= {"propagation": {"samples": 4} | changes, "observables": {"ionisation": False}}
-    (warning,) = run(case).summary["warnings"]
+    warning, *consequences = run(case | {"propagation": {"samples": 4} | changes}).summary["warnings"]
     assert words in warning
+    assert all("beyond its aim" in text for text in consequences)
 
 
 @pytest.mark.parametrize("setting", ["scheme='split'", "scheme='pade'", "gauge='velocity'"])

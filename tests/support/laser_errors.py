@@ -16,6 +16,7 @@ WORDS = {
 }
 # What the reference cannot tell: of the dipole's swing, and of the photoelectron spectra of one and two electrons.
 DIPOLE_NOISE, SPECTRUM_NOISE = 2e-5, (1e-3, 2e-2)
+PAIR_HARMONICS_NOISE = 1e-3  # at least; a finer grid has moved them by 7e-4, where the coarser one showed 2e-4
 
 
 class Measured(NamedTuple):
@@ -44,6 +45,7 @@ def measured_errors(case, result):
     bounded = "total" in summary["propagation"]["upper_bounds"] and reference.total <= total
     energies = np.linspace(*reference.plateau, 1000)
     harmonics = CubicSpline(*[result.array(f"spectra/harmonics/{name}") for name in ("energy", "intensity")])
+    noise = max(reference.harmonics_error(), PAIR_HARMONICS_NOISE * (electrons > 1))
     found = {
         "dipole": (np.abs(table["dipole_x"] - dipole).max(), DIPOLE_NOISE * swing, 3e-3 * swing),
         "ionisation": (
@@ -51,7 +53,7 @@ def measured_errors(case, result):
             reference.total_error / reference.total,
             (0.02, 0.05)[electrons - 1] * max(1e-8 / reference.total, 1),
         ),
-        "harmonics": (_distance(energies, harmonics(energies), reference.harmonics), reference.harmonics_error(), 0.01),
+        "harmonics": (_distance(energies, harmonics(energies), reference.harmonics), noise, 0.01),
     }
     if result.case.observables.photoelectrons:
         energies, values = (result.array(f"spectra/photoelectrons/{name}") for name in ("energy", "probability"))
