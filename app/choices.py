@@ -11,6 +11,8 @@ from solvers.keeper import Keeper
 from solvers.model.experiment import Photoelectrons
 from solvers.observables.defaults import with_choices
 from solvers.prepared import Prepared
+from solvers.resolution.drive import Drive
+from solvers.resolution.faintness import negligible_norm
 from solvers.task import Task
 
 
@@ -21,6 +23,7 @@ class Choices:
     radius: float | None
     frames: int | None
     photoelectrons: Photoelectrons | None
+    neglected: float | None = None  # the norm that sleeping boxes may neglect, where a faint yield lowers it
 
     @classmethod
     def of(cls, case: Case, task: Task, start: Prepared, departure: Prepared) -> "Choices":
@@ -33,7 +36,11 @@ class Choices:
             advised = min(tried_step(task, departure, clock.time_step), advised)
             clock = clock_of(case, task, advised)
         chosen = on_first_rank(comm, lambda: with_choices(task.system, experiment, start, clock))
-        return cls(clock, advised, chosen.radius, chosen.frames, chosen.photoelectrons)
+        neglected = None
+        if case.domain.sleep_threshold is None and task.system.lets_electrons_leave and experiment.laser.pulses:
+            faint = negligible_norm(Drive.of(task.system, experiment), start.design.profiles, task.mesh.accuracy)
+            neglected = min(comm.bcast(faint), task.mesh.neglected)
+        return cls(clock, advised, chosen.radius, chosen.frames, chosen.photoelectrons, neglected)
 
     def lasting(self, duration: float) -> "Choices":
         return replace(self, clock=self.clock.extended(duration))
@@ -47,7 +54,9 @@ class Choices:
             frames=self.frames,
             photoelectrons=self.photoelectrons,
         )
-        return replace(task, experiment=experiment)
+        return replace(
+            task, experiment=experiment, mesh=replace(task.mesh, neglected=self.neglected or task.mesh.neglected)
+        )
 
 
 def with_kept_absorber(task: Task, keeper: Keeper, resumed: bool) -> Task:

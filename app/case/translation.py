@@ -21,12 +21,13 @@ from solvers.resolution.aliasing import allowed_false_ionisation, unaliased_step
 from solvers.resolution.design import Design
 from solvers.resolution.drive import Drive, default_time_step
 from solvers.resolution.extent import default_absorber
+from solvers.resolution.faintness import FAINT_ELECTRONS
 from solvers.resolution.request import LocalBases, MeshRequest
 from solvers.schwarz.settings import SchwarzSettings
 from solvers.task import Task
 
 MOST_STEPS = 10**8
-SLEEP_PER_TOLERANCE, FAINT_ELECTRONS = 1e5, 1e-4
+SLEEP_PER_TOLERANCE = 1e5
 
 
 def task_of(case: Case) -> Task:
@@ -115,7 +116,7 @@ def resolved_case(case: Case, task: Task, start: Prepared, clock: Clock | None) 
         basis.count = list(mesh.bases.counts or ())
         basis.overlap = basis.overlap if mesh.galerkin else mesh.bases.overlap
     else:
-        basis.degree, resolved.domain.sleep_threshold = mesh.degree, mesh.neglected
+        basis.degree, resolved.domain.sleep_threshold = mesh.degree, task.mesh.neglected
     resolved.schwarz.tolerance = task.schwarz.tolerance
     if isinstance(start, GroundState):
         resolved.ground_state.tolerance, resolved.ground_state.time_step = task.flow.tolerance, start.time_step

@@ -38,6 +38,7 @@ class Box:
     clear: float  # the distance at which its absorber begins
     absorber: Absorber
     safety: float  # the factor on the change that it makes, for the error that it still has
+    most_neglected: float  # by its sleeping boxes
 
 
 class Companions:
@@ -47,7 +48,7 @@ class Companions:
         self._setting, self._check_size, self._clear = setting, check_size, setting.clear_reach
         self._task, self._experiment, self._start = setting.task, setting.experiment, setting.start
 
-    def larger_box(self) -> Box:
+    def larger_box(self, most_neglected: float) -> Box:
         """As near to open space as is affordable."""
         task, experiment, clear = self._task, self._experiment, self._clear
         absorber = fitting_absorber(task.system, experiment, task.mesh.accuracy)
@@ -57,7 +58,7 @@ class Companions:
         reach = min(max(least, wanted), most)
         # The loss of Rydberg states falls as 1 / reach.
         safety = 1.0 if reach >= wanted else (1 - clear / wanted) / (1 - clear / reach)
-        return Box(reach, absorber, safety)
+        return Box(reach, absorber, safety, most_neglected)
 
     def findings(self, level: Level, box: Box | None, progress: Progress) -> Findings:
         """In the run's own box if there is no other. They stay kept."""
@@ -92,6 +93,7 @@ class Companions:
             mesh = MeshRequest(min(mesh.accuracy, LOBATTO_ACCURACY), self._start.design.extent)
             schwarz = SchwarzSettings(mesh.accuracy / 100)
         if box:
+            mesh = replace(mesh, neglected=min(mesh.neglected, box.most_neglected))
             wanted = experiment.photoelectrons and replace(experiment.photoelectrons, surface=box.clear)
             experiment = replace(experiment, absorber=box.absorber, photoelectrons=wanted)
         flow = replace(task.flow, kind="accelerated", time_step=None, guess=None)

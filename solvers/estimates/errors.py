@@ -22,10 +22,12 @@ from solvers.estimates.findings import findings_of
 from solvers.estimates.levels import coarser_level, finer_level
 from solvers.observables.defaults import CLEAR_OF_WALLS
 from solvers.progress import Aside, Progress
+from solvers.resolution.faintness import LOOSENESS
 from solvers.task import SizeCheck
 
 RESULTS = "dipole", "ionisation", "harmonics", "photoelectrons"
 UNTOUCHED = 1e-8  # of the yield; if less comes near the rim, even amplitudes are off by only 1e-4
+FAINTEST_WAVE = 1e-13  # for which a companion's boxes wake; the steps' own errors are hardly fainter
 FALSE_SHARE = 0.5  # of the yield's aim, that the longer steps of a companion may add to it
 # The methods' own relative errors: of the open ends, of interpolating a spectrum, and of the constant outer potential.
 FLOORS = {"ionisation": 3e-4, "harmonics": 1e-4, "photoelectrons": 2e-3}
@@ -93,8 +95,11 @@ def estimate_errors(
     false_yield = FALSE_SHARE * known.aims["ionisation"] * own.ionisation.total if own.ionisation else np.inf
     coarser, finer = comm.bcast(coarser_level(task, start, clock, false_yield)), finer_level(task, start, clock)
     level, larger = coarser or finer, None
-    if comm.bcast(_feels_its_box(setting, course)):
-        box = companions.larger_box()
+    leaving = course.ionisation.total if course.ionisation else course.history.samples[-1].beyond_radius
+    most_neglected = comm.bcast(LOOSENESS * max(leaving, FAINTEST_WAVE))
+    walled_in = not course.history.space.all_awake and task.mesh.neglected > most_neglected
+    if setting.threshold is not None and (walled_in or comm.bcast(_feels_its_box(setting, course, leaving))):
+        box = companions.larger_box(most_neglected)
         larger = companions.findings(level, box, progress)
         both = compare(own, larger).scaled(max(box.safety, 1 / level.gain))
         both.sizes["dipole"] /= max(level.gain, 1)
@@ -118,12 +123,11 @@ def estimate_errors(
     return comm.bcast(replace(known, causes=causes, bands=bands))
 
 
-def _feels_its_box(setting: Setting, course: Course) -> bool:
-    """Whether electrons can leave, and enough of them come near the absorber or the walls to matter."""
+def _feels_its_box(setting: Setting, course: Course, leaving: float) -> bool:
+    """Whether enough of the yield `leaving` comes near the absorber or the walls to matter."""
     samples, design, experiment = course.history.samples, setting.start.design, setting.experiment
     near = electrons_beyond(design.decomposition.axes, samples, experiment.clear_reach(design.extent, CLEAR_OF_WALLS))
-    leaving = course.ionisation.total if course.ionisation else samples[-1].beyond_radius
-    return setting.threshold is not None and (bool(experiment.photoelectrons) or near > UNTOUCHED * leaving)
+    return bool(experiment.photoelectrons) or near > UNTOUCHED * leaving
 
 
 def _widened(band: Array) -> Array:

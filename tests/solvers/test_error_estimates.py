@@ -72,6 +72,15 @@ def test_walls_are_judged_by_the_yield_however_faint(run):
     assert (errors[false_plateau] > 0.5 * values[false_plateau]).all()
 
 
+def test_sleeping_boxes_do_not_wall_in_a_faint_yield_unnoticed(run):
+    case = {"system": molecule(2, "singlet", (2, 0)), "domain": {"extent": 50, "cells": 7}, "accuracy": 1e-4}
+    case |= {"propagation": {"samples": 4, "duration": 150, "absorber": {"width": 15}}}
+    case |= {"pulse": {"amplitude": 1e-4, "frequency": 0.9, "cycles": 4}}
+    walled = run(case, ON, "domain.sleep_threshold=1e-3")
+    assert "domain.sleep_threshold" in warnings_about(walled, "harmonic plateau")[0]
+    assert run(case).summary["size"]["awake_subdomains"] > walled.summary["size"]["awake_subdomains"]
+
+
 def test_a_long_step_is_named_and_its_error_is_right(run):
     fine = run(INFRARED, "domain.extent=80", "propagation.absorber.width=25")
     rough = run(fine.folder / "case.toml", ON, "propagation.scheme=crank-nicolson", "propagation.time_step=0.8")
