@@ -84,7 +84,8 @@ def _advice(task: Task, name: str, cause: str, given_step: bool, slept: bool) ->
     if cause == "mesh":
         keys = [f"refine {task.mesh.fixed_by}" if task.mesh.fixed_by else "lower accuracy"]
         keys += ["shorten propagation.time_step"] * given_step + ["lower domain.sleep_threshold"] * slept
-        return f"most of that is due to {'the mesh, the step or sleeping boxes' if slept else 'the mesh and the step'}, so {' or '.join(keys)}"
+        causes = "the mesh, the step or sleeping boxes" if slept else "the mesh and the step"
+        return f"most of that is due to {causes}, so {' or '.join(keys)}"
     if name == "photoelectrons":
         keys = [
             "observables.highest_energy",
