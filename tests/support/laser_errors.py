@@ -15,6 +15,7 @@ WORDS = {
     "photoelectrons": "the photoelectron spectrum is",
 }
 # What the reference cannot tell: of the dipole's swing, and of the photoelectron spectra of one and two electrons.
+# The latter also lack narrow autoionising lines, by as much as their integral falls short.
 DIPOLE_NOISE, SPECTRUM_NOISE = 2e-5, (1e-3, 2e-2)
 PAIR_HARMONICS_NOISE = 1e-3  # at least; a finer grid has moved them by 7e-4, where the coarser one showed 2e-4
 
@@ -58,7 +59,8 @@ def measured_errors(case, result):
     if result.case.observables.photoelectrons:
         energies, values = (result.array(f"spectra/photoelectrons/{name}") for name in ("energy", "probability"))
         error = _distance(energies[energies > 0], values[energies > 0], reference.photoelectrons)
-        found["photoelectrons"] = error, SPECTRUM_NOISE[electrons - 1], 0.03
+        missed = abs(trapezoid(reference.photoelectrons(energies), energies) / (reference.total - reference.double) - 1)
+        found["photoelectrons"] = error, SPECTRUM_NOISE[electrons - 1] + missed * (electrons > 1), 0.03
     estimates, warnings = summary["propagation"]["errors"], " ".join(summary["warnings"])
     return {
         name: Measured(float(error), float(noise), estimates[name], aim, WORDS[name] in warnings)

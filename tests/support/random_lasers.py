@@ -2,7 +2,7 @@
 
 Every fourth seed has two electrons. Wavelength and intensity are log-uniform, and stratified over the seeds so that
 the ends of their ranges occur. One electron gets 100 to 1600 nm and 1e12 to 5e14 W/cm2, in 2 to 6 cycles that last
-at most 500 atomic units; one case lies at 1600 nm and 5e14 W/cm2 together.
+at most 500 atomic units. No case has 1600 nm and 5e14 W/cm2 together, since that alone takes over an hour.
 
 Two electrons are restricted, so that a box that holds both stays affordable. They get 100 to 500 nm at all of those
 intensities, in 2 to 6 cycles that last at most 140 atomic units. Three further cases have two cycles between 720 and
@@ -54,8 +54,6 @@ def _pulse(random, pair, colour, brightness):
     intensity = _between(1e12, 5e14, brightness)
     if pair and colour > 21:
         wavelength, intensity = INFRARED_PAIRS[colour - 22]
-    if colour == 74:
-        intensity = 5e14
     frequency = NANOMETRE_HARTREES / wavelength
     most = int(np.clip((140 if pair else 500) * frequency / (2 * np.pi), 2, 6))
     return {
