@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from jobs.benchmark import runs
 from jobs.benchmark.contest import REPEATS
 from jobs.benchmark.model import scaling
-from jobs.benchmark.works import LARGEST
+from jobs.benchmark.works import DIPOLE_ONLY_SETTINGS, LARGEST
 
 BLAS_RATE = """
 import sys, timeit, numpy as np
@@ -75,9 +75,18 @@ def forms() -> Iterator[list[str]]:
     yield ["Case", "Time ratio", "Memory ratio"]
     for case in ("hydrogen-800nm", "helium", "lithium"):
         tensor, assembled = (
-            runs.schwarzwave(case, [f"schwarz.matrices={form}"], 1) for form in ("tensor", "assembled")
+            runs.schwarzwave(case, [f"schwarz.matrices={form}", *DIPOLE_ONLY_SETTINGS * (case != "lithium")], 1)
+            for form in ("tensor", "assembled")
         )
         yield [case, f"{assembled.seconds / tensor.seconds:.1f}", f"{assembled.memory / tensor.memory:.1f}"]
+
+
+def estimates() -> Iterator[list[str]]:
+    """A default run on one rank, over one with no ionisation probability and no error estimate."""
+    yield ["Case", "Without, s", "With, s", "Ratio"]
+    for case in ("helium", "helium-laser", "hydrogen-hhg", "hydrogen-800nm", "lithium-laser"):
+        bare, whole = (runs.schwarzwave(case, settings, 1).seconds for settings in (DIPOLE_ONLY_SETTINGS, []))
+        yield [f"`{case}`", f"{bare:.1f}", f"{whole:.1f}", f"{whole / bare:.1f}"]
 
 
 def _blas_rate(kind: str) -> float:
@@ -112,4 +121,11 @@ def _until_mesh(count: int) -> float:
     return times[0] - began
 
 
-STUDIES = {"ranks": ranks, "growth": growth, "start-up": start_up, "forms": forms, "model": scaling}
+STUDIES = {
+    "ranks": ranks,
+    "growth": growth,
+    "start-up": start_up,
+    "forms": forms,
+    "estimates": estimates,
+    "model": scaling,
+}

@@ -5,6 +5,7 @@ from typing import Any
 
 SAMPLES = 40  # times at which dipoles are compared
 DIPOLE_ONLY = {"propagation.estimate_error": "false", "observables.ionisation": "false"}  # as the others give
+DIPOLE_ONLY_SETTINGS = [f"{key}={value}" for key, value in DIPOLE_ONLY.items()]
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,11 @@ class Work:
     idea: Ladder | None = None
     energy: float | None = None  # the published one; without it, dipoles are compared with a finer run
     settings: list[str] = field(default_factory=list)
+
+    @property
+    def at_default_accuracy(self) -> list[str]:
+        """The settings of a run that gives what the other contenders give."""
+        return self.settings + ([] if self.energy else DIPOLE_ONLY_SETTINGS)
 
 
 def _ours(*accuracies: float, tolerance: float | None = None) -> Ladder:
@@ -85,5 +91,5 @@ WORKS = {
         _steps((240, 1400), (270, 1600), (288, 2000)),
     ),
 }
-LARGEST = {name: (WORKS[name].case, WORKS[name].settings) for name in ("Be", "helium-400", "lithium-laser")}
+LARGEST = {name: (WORKS[name].case, WORKS[name].at_default_accuracy) for name in ("Be", "helium-400", "lithium-laser")}
 LARGEST["B"] = "beryllium", ["system={electrons=5, nuclei=[{charge=5}]}", "accuracy=1e-4"]

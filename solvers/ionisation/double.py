@@ -17,6 +17,7 @@ from solvers.observables.surface import gathered
 
 TAIL = 1e-6  # of the ion's density, where its core ends
 CROSSINGS = 3.0  # of that core, by an electron with a quarter of the ion's binding energy, from one count to the next
+EXCHANGED = 0.1  # of the count; slow pairs go on exchanging energy, and far longer waits have added up to so much
 SHAKE_OFF = 1e-8  # of an ion that is freed by the very end of the other electron's pull, at the absorber
 
 
@@ -47,7 +48,7 @@ class Pairs:
 
     @property
     def error(self) -> float:
-        return abs(self._found[-1] - self._found[-2]) + SHAKE_OFF * self._first_norm
+        return abs(self._found[-1] - self._found[-2]) + EXCHANGED * self.probability + SHAKE_OFF * self._first_norm
 
     def free_pairs(self, space: Space, state: Array) -> Array:
         """The part of the state in which both electrons are free, on the whole grid."""
