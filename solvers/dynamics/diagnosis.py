@@ -77,11 +77,13 @@ def wall_watch(task: Task, start: Prepared, progress: Progress) -> Callable[[lis
 
     def watch(samples: list[Sample]) -> None:
         nonlocal armed
+        if not armed:
+            return
         leaving = _leaving(task, samples)
         if leaving is not None:  # the yield is not known yet, but it is no more than the ground state has lost
             leaving = max(leaving, samples[0].norm - samples[-1].columns.get("population_0", (0.0,))[0])
         allowed = _allowed_at_walls(task, samples, leaving)
-        if armed and electrons_at_walls(axes, [samples[0], samples[-1]], None) > allowed:
+        if electrons_at_walls(axes, [samples[0], samples[-1]], None) > allowed:
             progress.warn(
                 f"at t = {samples[-1].time:.4g} au electrons arrive at the walls, and there is no propagation.absorber"
             )

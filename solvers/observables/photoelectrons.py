@@ -88,10 +88,7 @@ class OneElectron:
 
     def passage(self) -> Passage:
         """On a line."""
-        (waves,), (crossing,) = self._waves, self._crossings
-        return Passage(
-            **_joined(self._comm, energies=waves.energies, rows=waves.flux_rows(crossing)), nodes=crossing.nodes
-        )
+        return _joined_passage(self._comm, self._waves[0], self._crossings[0])
 
     def add(self, amplitudes: Array) -> None:
         """Adds to the amplitudes of all momenta."""
@@ -173,10 +170,7 @@ class TwoElectrons:
 
     def passage(self) -> Passage:
         """That of the first electron."""
-        waves, crossing = self._first, self._crossing
-        return Passage(
-            **_joined(self._comm, energies=waves.energies, rows=waves.flux_rows(crossing)), nodes=crossing.nodes
-        )
+        return _joined_passage(self._comm, self._first, self._crossing)
 
     def second_passage(self) -> Passage:
         return Passage(self._second.energies, self._second.flux_rows(self._crossing), self._crossing.nodes)
@@ -263,6 +257,11 @@ def by_energy(momenta: Array, chances: Array) -> tuple[Array, Array]:
 def _own(comm: MPI.Comm, whole: Array) -> Array:
     """The rows of this rank's momenta."""
     return np.array_split(whole, comm.size)[comm.rank]
+
+
+def _joined_passage(comm: MPI.Comm, waves: VolkovWaves, crossing: Crossing) -> Passage:
+    """The passage of all momenta, from the waves of each rank's own."""
+    return Passage(**_joined(comm, energies=waves.energies, rows=waves.flux_rows(crossing)), nodes=crossing.nodes)
 
 
 def _joined(comm: MPI.Comm, **parts: Array) -> dict[str, Array]:
