@@ -41,11 +41,17 @@ class StoredWaves:
         """Returns u_lm by radius and channel, for radii within the wall."""
         return self.radial.values(radii, slice(0, self.radial.size)) @ self._coefficients
 
+    @property
+    def _reach(self) -> float:
+        """The wall, or else the edge from which the state is stored as zero, since complex scaling begins there."""
+        last = np.flatnonzero(self.values.any(1)).max(initial=0) + 1
+        return self.radial.extent if last % self.radial.degree else self.radial.edges[last // self.radial.degree]
+
     def at(self, points: Array) -> Array:
         """Returns psi at points whose last axis holds x, y and z. It is real if the state is real everywhere."""
         flat, used = points.reshape(-1, 3), self.values.any(0)
         radii, values = np.linalg.norm(flat, axis=1), np.zeros(len(flat), complex)
-        inside = np.flatnonzero((radii < self.radial.extent) & used.any())
+        inside = np.flatnonzero((radii < self._reach) & used.any())
         inside = inside[np.argsort(radii[inside])]  # the points of a grid share few radii, which are evaluated once
         count = max(CHUNK // max(self.values.shape), 1)
         for first in range(0, len(inside), count):

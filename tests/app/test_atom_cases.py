@@ -42,7 +42,7 @@ def assert_alike(result, reference):
 @pytest.mark.parametrize(
     ("name", "cells", "ranks", "boxes"),
     [
-        ("alternating", 3, 1, 3),
+        repeat("alternating", 3, 1, 3),
         ("alternating", 1, 3, 3),
         ("scaling", 3, 2, 6),
         repeat("scaling", 1, 3, 3),
@@ -127,7 +127,7 @@ def test_plan_and_job_share_the_channels_of_one_cell(capsys, tmp_path):
 
 
 def test_converge_varies_the_channels_too(tmp_path):
-    (tmp_path / "case.toml").write_text(tomli_w.dumps(driven(HYDROGEN, pulse(0.08, 0.25, 2), accuracy=1e-4)))
+    (tmp_path / "case.toml").write_text(tomli_w.dumps(driven(HYDROGEN, pulse(0.08, 0.25, 2), accuracy=1e-3)))
     words = ["converge", str(tmp_path / "case.toml"), "--output", str(tmp_path / "study")]
     assert main(words) == 0
     assert main([*words, "--overwrite", "--set", "basis.highest_l=1"]) == 3

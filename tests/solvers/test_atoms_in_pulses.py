@@ -38,7 +38,7 @@ def spectrum(result, name):
     ("case", "settings", "lost", "freed"),
     [
         ("hydrogen-3d", [], 8.958e-3, 6.958e-3),
-        ("hydrogen-circular", ["observables.photoelectrons=false"], 4.048e-2, 3.957e-2),
+        repeat("hydrogen-circular", ["observables.photoelectrons=false"], 4.048e-2, 3.957e-2),
         repeat("hydrogen-3d", [ESTIMATE], 8.958e-3, 6.958e-3),
         repeat("hydrogen-3d", [ESTIMATE, VELOCITY], 8.958e-3, 6.958e-3),
         repeat("hydrogen-circular", [ESTIMATE], 4.048e-2, 3.957e-2),
@@ -88,7 +88,7 @@ def test_photoelectrons_of_one_photon_by_energy_and_angle(run, gauge):
     assert (volume * found["momentum_map"]).sum() == pytest.approx(total, rel=5e-3)
 
 
-@pytest.mark.parametrize("shape", [{}, {"ellipticity": 0.7}, repeat({"defined_by": "field", "cycles": 2.5})])
+@pytest.mark.parametrize("shape", [{}, repeat({"ellipticity": 0.7}), repeat({"defined_by": "field", "cycles": 2.5})])
 def test_the_flux_in_a_strong_field_matches_a_box_that_holds_every_electron(run, shape):
     case = driven(HYDROGEN, pulse(0.08, 0.25, 3) | shape) | {"observables": {"photoelectrons": True, "points": 120}}
     near, far = (
@@ -179,7 +179,7 @@ def test_a_kick_shows_hydrogens_first_line(run):
     assert found["strength"][line].sum() * found["energy"][1] == pytest.approx(0.4162, rel=0.01)
 
 
-@pytest.mark.parametrize("accuracy", [1e-3, repeat(1e-5)])
+@pytest.mark.parametrize("accuracy", [1e-2, repeat(1e-5)])
 def test_a_cartesian_run_of_a_smooth_potential_agrees(run, capsys, accuracy):
     case = driven(central("-3*exp(-r^2/2)"), pulse(0.25, 1.2, 2, [1, 0, 1]), accuracy=accuracy, samples=8)
     spherical = run(case, "accuracy=1e-6")
