@@ -50,6 +50,11 @@ class Outcome:
         return self.start if isinstance(self.start, InitialState) else None
 
     @property
+    def energies(self) -> list[float]:
+        """The energies of the states at time zero, as they are reported."""
+        return self.ground.energies if self.ground else [self.start.energy]
+
+    @property
     def first_states(self) -> dict[str, Array]:
         """The states at time zero, by their names in a result."""
         if not self.ground:

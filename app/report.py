@@ -49,9 +49,11 @@ def report_lines(outcome: Outcome) -> list[str]:
     propagation, rows = outcome.propagation, {}
     if ground := outcome.ground:
         error = "not estimated" if ground.error_estimate is None else f"about {ground.error_estimate:.0e} hartree"
-        rows["energy"] = f"{ground.energy:.10f} hartree (error {error})"
-        for number, energy in enumerate(ground.spectrum.energies[1:], start=1):
-            rows[f"state {number}"] = f"{energy:.10f} hartree ({energy - ground.energy:.8f} hartree above)"
+        rows["energy"] = f"{ground.energies[0]:.10f} hartree (error {error})"
+        for number, energy in enumerate(ground.energies[1:], start=1):
+            rows[f"state {number}"] = f"{energy:.10f} hartree ({energy - ground.energies[0]:.8f} hartree above)"
+        if ground.limits:
+            rows["in the basis"] = f"{ground.energy:.10f} hartree, with l up to {ground.design.highest_l}"
         if ground.parities and len(ground.parities) > 1:
             rows["parities"] = ", ".join({1: "even", -1: "odd", None: "mixed"}[sign] for sign in ground.parities)
     if outcome.initial:

@@ -12,11 +12,11 @@ from math import gcd
 
 import numpy as np
 
-from meshes.axis import Axis, length, shifted
+from meshes.axis import length, shifted
 from meshes.cells import Cell
-from meshes.decomposition import Decomposition
 from meshes.mirror import Mirror, Region
 from meshes.partial_waves import PartialWaves
+from meshes.radial_grid import RadialGrid
 from meshes.symmetry import Box, Site
 from meshes.tensors import Array
 
@@ -24,17 +24,11 @@ LEAST_GROUP = 2  # channels; a box of fewer would exchange more than it holds
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ChannelGrid(Decomposition):
-    """The boxes of one electron in spherical coordinates. Its one axis is the radius."""
+class ChannelGrid(RadialGrid):
+    """The boxes of one electron in spherical coordinates."""
 
     waves: PartialWaves
     groups: int = 1
-
-    axis_names = "r"
-
-    @property
-    def radial(self) -> Axis:
-        return self.axes[0]
 
     def cut_for(self, ranks: int, team: int) -> "ChannelGrid":
         """Returns the grid with as many groups of channels as give every rank equally many boxes."""
@@ -91,8 +85,3 @@ class ChannelGrid(Decomposition):
                 if length(shared := slice(max(first, columns.start), min(last, columns.stop))) > 0:
                     places = shifted(shared, -first), shifted(shared, -columns.start)
                     yield ((cell * self.groups + group,),), (in_box, places[0]), (in_region, places[1])
-
-    def outer_edge(self, radius: float) -> int:
-        """Returns the number of the outermost inner edge within a radius."""
-        edges = self.radial.edges
-        return int(np.clip(np.searchsorted(edges, radius * (1 + 1e-9)) - 1, 1, len(edges) - 2))

@@ -17,7 +17,7 @@ from meshes.bounds import Bounds, farthest_wall, nearest_open_wall
 from meshes.cells import Cell, cut_axis
 from meshes.layout import Layout, of_cells
 from meshes.mirror import Mirror, Region
-from meshes.symmetry import Box, Site, Symmetry
+from meshes.symmetry import Box, Permutation, Site, Symmetry
 from meshes.tensors import Array
 
 Grid = TypeVar("Grid", bound="Decomposition")
@@ -72,6 +72,14 @@ class Decomposition:
     def locate(self, box: Box) -> tuple[Box, Mirror]:
         """Returns the stored box of a box's orbit, and the map from the values on it to those on the box."""
         return self.layout.locate(self.symmetry, box)
+
+    def mirror(self, permutation: Permutation, box: Box) -> Mirror:
+        """Returns what a permutation of the particles does to the values on a box."""
+        return self.layout.mirror(permutation)
+
+    def stabiliser(self, box: Box) -> list[list[Mirror]]:
+        """Returns the factors of `Symmetry.stabiliser` as mirrors, for `impose`."""
+        return [[self.mirror(member, box) for member in factor] for factor in self.symmetry.stabiliser(box)]
 
     def orbit_scale(self, box: Box) -> float:
         """Returns the factor on a stored box's values that makes it count for its whole orbit in a dot product."""

@@ -39,7 +39,7 @@ class PartialWaves:
     @classmethod
     def around(cls, degree: int, magnetic: int, fields: Array) -> "PartialWaves":
         """Returns the channels up to the l of a start Y_lm in the laboratory, under fields along these rows."""
-        span, frame = _frame_of(fields)
+        span, frame = frame_of(fields)
         directions, weights = sphere_rule(degree + 1, 2 * degree + 1)
         start = harmonics(np.array([[degree, magnetic]]), directions @ frame)[:, 0]
         amplitudes = (weights * start) @ harmonics(shell(degree), directions).conj()
@@ -120,8 +120,13 @@ class PartialWaves:
         raising = [sparse.csr_matrix((part, (up, down)), (self.count,) * 2) for part in values.T]
         return sparse.vstack([matrix + matrix.conj().T for matrix in raising], "csr")
 
+    def leaned(self, values: Array, vector: tuple[float, ...]) -> Array:
+        """Returns vector . r / |r| times values whose last axis holds the channels."""
+        parts = (self.unit_vector @ values.reshape(-1, self.count).T).reshape(3, -1)
+        return (vector @ parts).reshape(self.count, -1).T.reshape(values.shape)
 
-def _frame_of(fields: Array) -> tuple[int, Array]:
+
+def frame_of(fields: Array) -> tuple[int, Array]:
     """Returns the dimension of the space that these rows span, and a right-handed frame that suits it."""
     axes: list[Array] = []
     rest = fields[fields.any(1)]

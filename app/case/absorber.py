@@ -37,7 +37,11 @@ def check_scaling(case: Case) -> None:
     for key, wanted, what in (
         ("system.potential", system.potential and system.potential.formula.changes, "with a t in it "),
         (f"pulse[{min(late_kicks, default=0)}].delay", late_kicks, "of a kick "),
-        ("observables.photoelectrons", watched.photoelectrons and system.electrons > 1, "of two electrons "),
+        (
+            "observables.photoelectrons",
+            watched.photoelectrons and system.electrons > system.dimension,
+            "of two electrons ",
+        ),
         ("observables.kohn_sham", watched.kohn_sham, ""),
     ):
         if wanted:

@@ -1,5 +1,6 @@
 """Atoms by name, and what a case in spherical coordinates must be."""
 
+from math import inf
 from typing import Final
 
 from app.case.schema import Case, InteractionTable, NucleusTable, SystemTable
@@ -8,10 +9,11 @@ from solvers.families.registry import family_named
 from solvers.model.atoms import MODELS, ModelAtom, atom_named
 
 SPHERICAL: Final = "spherical"
+COUPLED = "coupled"
 
 
 def complete_coordinates(case: Case) -> None:
-    """Checks that a spherical case has one electron around the origin, and fills in its angular momentum."""
+    """Checks that a spherical case has one or two electrons around the origin, and fills in its angular momentum."""
     system, domain, ground = case.system, case.domain, case.ground_state
     family, model = family_named(case.basis.kind, None), model_of(system)
     if system.model and not model:
@@ -24,6 +26,7 @@ def complete_coordinates(case: Case) -> None:
         _refuse_spherical_keys(case)
         return
     _check_central(case)
+    _complete_kind(case)
     if ground.angular_momentum is None:
         ground.angular_momentum = max(model.outer_l if model else 0, abs(ground.magnetic or 0))
     if ground.core_levels is None:
@@ -43,6 +46,7 @@ def complete_coordinates(case: Case) -> None:
         raise InputError("basis.kind", f'"{case.basis.kind}" needs Cartesian coordinates; leave it out')
     if (
         ground.angular_momentum
+        and system.electrons == 1
         and case.propagation
         and not all(pulse.polarization or pulse.file for pulse in case.pulse)
     ):
@@ -87,11 +91,11 @@ def _check_central(case: Case) -> None:
     system, domain = case.system, case.domain
     if system.dimension != 3:
         raise InputError("system.dimension", 'should be 3 with domain.coordinates = "spherical"')
-    if system.electrons > 1:
+    if system.electrons > 2:
         model = "electrons = 1 takes the atom's model potential, and " * (system.atom in MODELS)
         raise InputError(
             "system.electrons",
-            f'should be 1 in spherical coordinates; {model}domain.coordinates = "cartesian" serves more',
+            f'should be 1 or 2 in spherical coordinates; {model}domain.coordinates = "cartesian" serves more',
         )
     for number, nucleus in enumerate(system.nuclei):
         if any(nucleus.position or ()):
@@ -112,12 +116,43 @@ def _check_central(case: Case) -> None:
         raise InputError("ground_state.parity", "follows from ground_state.angular_momentum in spherical coordinates")
 
 
+def obstacle_to_a_pair(system: SystemTable) -> InputError | None:
+    """Returns what keeps spherical coordinates from serving these two electrons, or None if nothing does."""
+    law = system.repulsion or system.attraction
+    if law and law.kind not in ("coulomb", "none"):
+        problem = 'should be "coulomb" or "none" in spherical coordinates'
+        return InputError(
+            "system.repulsion", problem + ", and without a key of its own it is the attraction" * (not system.repulsion)
+        )
+    if system.distinguishable:
+        return InputError("system.spin", 'should be "singlet" or "triplet" in spherical coordinates')
+    return None
+
+
+def _complete_kind(case: Case) -> None:
+    """Checks the keys that depend on the number of electrons. The kind "spherical" stands for either number."""
+    basis, ground = case.basis, case.ground_state
+    if case.system.electrons == 1:
+        if basis.kind == COUPLED:
+            raise InputError("basis.kind", f'"{COUPLED}" needs two electrons; leave it out')
+        return
+    if obstacle := obstacle_to_a_pair(case.system):
+        raise obstacle
+    basis.kind = COUPLED if basis.kind == SPHERICAL else basis.kind
+    if ground.core_levels:
+        raise InputError("ground_state.core_levels", "needs one electron; two would autoionise into those levels")
+    if case.pulse and case.propagation and (basis.highest_total_l or inf) <= (ground.angular_momentum or 0):
+        raise InputError("basis.highest_total_l", "should lie above the L of the starting state, which a field changes")
+
+
 def _refuse_spherical_keys(case: Case) -> None:
     for key, value in (
         ("ground_state.angular_momentum", case.ground_state.angular_momentum),
         ("ground_state.magnetic", case.ground_state.magnetic),
         ("ground_state.core_levels", case.ground_state.core_levels),
         ("basis.highest_l", case.basis.highest_l),
+        ("basis.highest_total_l", case.basis.highest_total_l),
+        ("basis.highest_inner_l", case.basis.highest_inner_l),
     ):
         if value is not None:
             raise InputError(key, 'needs domain.coordinates = "spherical"')

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.case.atom import model_of
+from app.case.atom import model_of, obstacle_to_a_pair
 from app.case.schema import Case
 from app.scale import Scale
 from meshes.tensors import Array
@@ -15,6 +15,7 @@ from solvers.errors import InputError
 from solvers.model.central import CentralSystem, Centre
 from solvers.model.expression import Expression
 from solvers.model.formula_law import FormulaLaw
+from solvers.model.pair import PairSystem
 from solvers.model.radial_potential import RadialPotential
 from solvers.model.system import System
 
@@ -46,7 +47,7 @@ def central_system(case: Case, system: System, scale: Scale) -> CentralSystem:
     is_analytic = not formula and not isinstance(system.attraction, FormulaLaw)
     numbers = ground.angular_momentum or 0, ground.magnetic or 0, ground.core_levels or 0
     centre = Centre(RadialPotential(potential, key, is_analytic), *numbers)
-    return CentralSystem.of(centre, system.multiplicity)
+    return CentralSystem.of(centre, system.multiplicity) if system.electrons == 1 else PairSystem.around(centre, system)
 
 
 def of_three_coordinates(function: Callable[..., Array]) -> Callable[..., Array]:
@@ -68,7 +69,9 @@ def spherical_hint(case: Case, system: System) -> str:
     formula = system.potential.formula if system.potential else None
     if (
         case.domain.coordinates == "spherical"
-        or (system.dimension, system.electrons) != (3, 1)
+        or system.dimension != 3
+        or system.electrons > 2
+        or (system.electrons == 2 and obstacle_to_a_pair(case.system))
         or any(any(nucleus.position) for nucleus in system.nuclei)
         or system.masses
         or system.magnetic_field

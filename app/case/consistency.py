@@ -113,8 +113,10 @@ def _check_propagation(case: Case) -> None:
         if wanted and propagation.equation == "heat":
             raise InputError(key, "needs Schrödinger's equation")
     if case.observables.photoelectrons:
-        if system.electrons > 1 and (system.electrons, system.dimension, system.distinguishable) != (2, 1, False):
-            raise InputError("observables.photoelectrons", "needs one electron, or a singlet or triplet of two in 1D")
+        is_a_pair = system.electrons == 2 and (system.dimension == 1 or case.domain.coordinates == "spherical")
+        if system.electrons > 1 and (system.distinguishable or not is_a_pair):
+            problem = "needs one electron, or a singlet or triplet of two in 1D or in spherical coordinates"
+            raise InputError("observables.photoelectrons", problem)
         if system_of(case).confinement > 0:
             raise InputError("observables.photoelectrons", "cannot leave a trap")
         if not (propagation.absorber or case.observables.surface) and (case.domain.extent or not case.pulse):

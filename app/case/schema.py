@@ -180,6 +180,8 @@ class BasisTable(Table):
     edges: Annotated[list[Place], Field(min_length=2)] | None = None
     element_size: Length | None = None
     highest_l: Annotated[Whole, Field(ge=0, le=1000)] | None = None
+    highest_total_l: Annotated[Whole, Field(ge=1, le=1000)] | None = None
+    highest_inner_l: Annotated[Whole, Field(ge=0, le=1000)] | None = None
     count: (
         Annotated[list[Annotated[Whole, Field(ge=1, le=200)]], BeforeValidator(listed), Field(min_length=1)] | None
     ) = None

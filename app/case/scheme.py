@@ -18,7 +18,8 @@ def complete_gauge(case: Case) -> None:
     table, has_waves = case.propagation, family_of_case(case).serves(Capability.PARTIAL_WAVES)
     if not table or not has_waves or "gauge" in table.model_fields_set or table.scheme == "alternating":
         return
-    if case.pulse and (table.scheme or case.observables.photoelectrons or _obstacle_to_alternation(case)):
+    is_a_pair = case.system.electrons > 1
+    if case.pulse and (table.scheme or is_a_pair or case.observables.photoelectrons or _obstacle_to_alternation(case)):
         table.gauge = "velocity"
 
 

@@ -19,7 +19,9 @@ from meshes.axis import Axis
 from meshes.balance import deal_boxes
 from meshes.bases.cell_basis import CellBasis
 from meshes.channel_grid import ChannelGrid
+from meshes.coupled_waves import CoupledWaves
 from meshes.decomposition import Decomposition
+from meshes.pair_grid import PairGrid
 from meshes.partial_waves import PartialWaves
 from meshes.symmetry import Box, Symmetry
 from meshes.tensors import Array
@@ -46,7 +48,18 @@ from solvers.states.initial import InitialState
 from solvers.stepping.stepper import History, Position, PulseEnd
 
 COMMON_KINDS = (
-    *(Axis, CellBasis, Decomposition, ChannelGrid, PartialWaves, Symmetry, Profile, MeshRequest),
+    *(
+        Axis,
+        CellBasis,
+        Decomposition,
+        ChannelGrid,
+        PartialWaves,
+        PairGrid,
+        CoupledWaves,
+        Symmetry,
+        Profile,
+        MeshRequest,
+    ),
     *(Flow, KeptFlow, KeptBlock, KeptSearch, Record, NestedRecord, Spectrum, GroundState, InitialState, Check),
     *(Choices, Clock, Scheme, Photoelectrons, History, Position, Sample),
     *(Absorber, PulseEnd, Ionisation, Findings),

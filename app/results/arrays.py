@@ -33,7 +33,7 @@ def write_arrays(path: Path, outcome: Outcome, case: str, states: States, extras
         _write_mesh(store, file.create_group("mesh"), start.space.decomposition)
 
         group = file.create_group("ground_state" if outcome.ground else "initial")
-        store(group, "energies", outcome.ground.spectrum.energies if outcome.ground else [start.energy], "hartree")
+        store(group, "energies", outcome.energies, "hartree")
         if outcome.ground:
             store(group, "flow_energy", outcome.ground.flow.energies, "hartree")
             store(group, "flow_residual", outcome.ground.flow.residuals, "hartree")

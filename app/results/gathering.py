@@ -1,7 +1,6 @@
 """What all ranks contribute to result.h5."""
 
 from app.outcome import Outcome
-from app.results.layout import DIRECTIONS
 from meshes.tensors import Array, squared
 from solvers.distributed.densities import one_electron, pair_densities
 from solvers.distributed.space import Space
@@ -27,14 +26,14 @@ def stored_states(outcome: Outcome) -> States:
 def further_arrays(outcome: Outcome, states: States) -> Extras:
     """Returns the basis, the one-body analyses, and the densities that no sample has. It is collective."""
     extras = outcome.start.design.stored_arrays(outcome.start.space, outcome.start.state)
-    dimension, electrons = outcome.system.dimension, outcome.system.electrons
+    dimension, electrons = outcome.start.space.decomposition.dimension, outcome.system.electrons
     for path, prefix in (("0", "ground_state/"), ("initial", "initial/"), ("final", "propagation/final_")):
         if f"states/{path}" in states and electrons > 1:
             space, state = states[f"states/{path}"]
             if dimension > 1:
                 extras[f"{prefix}density"] = one_electron(space, squared(state)), f"bohr^-{dimension}"
             if max(axis.size for axis in space.decomposition.axes) <= MOST_PAIR_NODES:
-                for direction, pairs in zip(DIRECTIONS, pair_densities(space, state), strict=False):
+                for direction, pairs in zip(space.decomposition.axis_names, pair_densities(space, state), strict=False):
                     extras[f"{prefix}pair_density_{direction}"] = pairs, "bohr^-2"
     extras |= {f"density_matrix/{path}": array for path, array in outcome.density_matrices.arrays.items()}
     if outcome.kohn_sham:

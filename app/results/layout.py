@@ -4,7 +4,10 @@ SUMMARY = "summary.json"
 OBSERVABLES = "observables.csv"
 ARRAYS = "result.h5"
 CASE = "case.toml"
-SPECTRA = {name: f"{name}.csv" for name in ("harmonics", "absorption", "photoelectrons", "populations")}
+SPECTRA = {
+    name: f"{name}.csv"
+    for name in ("harmonics", "absorption", "photoelectrons", "populations", "ion_states", "double_ionisation")
+}
 FILES = (
     ARRAYS,
     OBSERVABLES,

@@ -27,6 +27,7 @@ from solvers.stepping.stepper import History
 
 ENERGIES = (
     *("energy", "energies", "energy_parts", "nuclear_repulsion", "residual", "residuals", "error_estimate"),
+    *("basis_energy", "basis_energies"),
     *("wall_energy", "ionisation_potential", "slepc.energy", "slepc.energies", "slepc.difference", "slepc.residual"),
     *("pulses.frequency", "pulses.ponderomotive_energy", "pulses.cutoff"),
     *("resonances.energy", "resonances.width", "resonances.error_estimate"),
@@ -59,8 +60,10 @@ def summary_of(outcome: Outcome, seconds: float, memory: list[int], petsc_option
         "format": RESULT_FORMAT,
         "version": __version__,
         "status": outcome.status,
-        "energy": start.energy,
-        "energies": ground.spectrum.energies if ground else [start.energy],
+        "energy": outcome.energies[0],
+        "energies": outcome.energies,
+        "basis_energy": start.energy,
+        "basis_energies": ground.spectrum.energies if ground else [start.energy],
         "parities": ground and ground.parities,
         "energy_parts": start.energy_parts,
         "natural_occupations": outcome.density_matrices.occupations.get(first),

@@ -69,15 +69,16 @@ class Swap:
 
     def __init__(self, space: BoxStorage, swap: Permutation) -> None:
         self._space = space
-        self._mirror = space.decomposition.layout.mirror(swap)
         sources = [tuple(box[electron] for electron in swap.electrons) for box in space.boxes]
+        self._mirrors = [space.decomposition.mirror(swap, source) for source in sources]
         regions = [tuple(slice(0, size) for size in space.shape(source)) for source in sources]
         self._exchange = Exchange(space, list(map(Piece, space.boxes, sources, regions)))
 
     def add(self, state: Array, result: Array) -> None:
         """Adds the swapped state, times the swap's sign, to `result`. It is collective."""
-        for target, block in zip(self._space.blocks(result), self._exchange.fetch(state), strict=True):
-            self._mirror.added(target, block, out=target)
+        blocks = self._exchange.fetch(state)
+        for mirror, target, block in zip(self._mirrors, self._space.blocks(result), blocks, strict=True):
+            mirror.added(target, block, out=target)
 
     def destroy(self) -> None:
         self._exchange.destroy()

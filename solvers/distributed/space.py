@@ -19,6 +19,7 @@ from solvers.settings.schwarz import SchwarzSettings
 if TYPE_CHECKING:
     from solvers.distributed.channel_space import ChannelSpace
     from solvers.distributed.grid_space import GridSpace
+    from solvers.distributed.pair_space import PairSpace
 
 Function = Callable[[Sequence[Array]], Array]  # its values on the product of the nodes along each coordinate
 S = TypeVar("S", bound="Space")
@@ -39,7 +40,7 @@ class Space(BoxStorage):
 
     def __init__(self, decomposition: Decomposition, comm: MPI.Comm, owners: dict[Box, int] | None = None) -> None:
         super().__init__(decomposition, comm, owners)
-        self._stabilisers = [decomposition.layout.stabiliser(decomposition.symmetry, box) for box in self.boxes]
+        self._stabilisers = list(map(decomposition.stabiliser, self.boxes))
         self._swaps: list[list[Swap]] = []
         if pauli := decomposition.projected:
             factors = pauli.stabiliser(((0,),) * pauli.electrons)
@@ -92,7 +93,12 @@ class Space(BoxStorage):
 
     @property
     def spherical(self) -> "ChannelSpace":
-        """The same space with its channels. A family of partial waves has it."""
+        """The same space with its channels. The partial waves of one electron have it."""
+        raise NotImplementedError
+
+    @property
+    def coupled(self) -> "PairSpace":
+        """The same space with its channels. The partial waves of two electrons have it."""
         raise NotImplementedError
 
     def dipole_densities(self, state: Array) -> list[Array]:

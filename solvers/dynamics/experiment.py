@@ -27,6 +27,7 @@ from solvers.states.prepared import Prepared
 from solvers.stepping.setting import Setting
 from solvers.stepping.stepper import History, PulseEnd
 
+LATE_SPECTRA = "photoelectrons", "populations", "ion_states", "double_ionisation"  # from the analysis after the pulse
 # These are empirical. The first two limit the cost of the ion's run, and the last is a rough allowance.
 ION_ACCURACY = 1e-5  # at best, of the run that shows how the pulse ionises the ion
 RELEVANT = 0.05  # of the double ionisation, that the absorbed probability must reach for that run to be made
@@ -77,10 +78,12 @@ def run_experiment(
             with profiling.timed(profiling.IONISATION):
                 analysis = PostPulseAnalysis(setting, end, propagator.recorder)
                 aside.keeper.keep("ionisation", analysis.ionisation(check_room, aside))
-            aside.keeper.keep("photoelectrons", analysis.flux and vars(analysis.flux.spectrum()))
-            aside.keeper.keep("populations", analysis.populations and vars(analysis.populations))
+            spectra = {"photoelectrons": analysis.flux.spectrum()} if analysis.flux else analysis.spectra
+            for name, spectrum in spectra.items():
+                aside.keeper.keep(name, vars(spectrum))
         ionisation = aside.keeper.find("ionisation")
-        if not auxiliary and task.system.electrons > 1 and not propagator.recorder.watch.ion:
+        follows_the_ion = propagator.recorder.watch.ion or propagator.recorder.watch.has_coupled_waves
+        if not auxiliary and task.system.electrons > 1 and not follows_the_ion:
             ionisation = _with_sequential(setting, result.history, end, ionisation, aside)
     except (ConvergenceError, InputError) as error:  # the latter if waking boxes do not fit
         result.obstacle = f"after the pulse, {error}"
@@ -89,7 +92,7 @@ def run_experiment(
         result.stop = stop
         return result
     result.ionisation = ionisation
-    for name in ("photoelectrons", "populations"):
+    for name in LATE_SPECTRA:
         if spectrum := aside.keeper.find(name):
             result.history.spectra[name] = Spectrum(**spectrum)
     return result

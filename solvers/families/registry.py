@@ -1,6 +1,7 @@
 """The families of bases, and the choice among them. It imports no PETSc."""
 
 from solvers.errors import InputError
+from solvers.families.coupled.family import CoupledFamily
 from solvers.families.elements.family import ElementFamily
 from solvers.families.family import Changes, Family, Wish
 from solvers.families.orbitals.family import OrbitalFamily
@@ -17,6 +18,7 @@ FAMILIES: list[Family] = [
     OrbitalFamily(),
     TraceFamily(),
     SphericalFamily(),
+    CoupledFamily(),
 ]
 
 

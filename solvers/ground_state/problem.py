@@ -70,7 +70,7 @@ class EigenProblem:
         self._may_overshoot = is_slanted and self.hermitian and self.subdomains.form == "tensor"  # at its masked walls
         self.stalls_easily = system.potential is not None and self.is_stiff
         self._second_level = None
-        if self.hermitian and not exact and space.decomposition.coordinate_count > 1:
+        if self.hermitian and not (exact or wanted) and space.decomposition.coordinate_count > 1:
             self._second_level = MeanFieldLevel(space, design.profiles, self.flow_shift, self.hamiltonian.apply)
         self._spin = TotalSpin(space) if system.multiplicity else None
         self.dtype = complex if system.has_complex_states or (wanted and np.iscomplexobj(wanted.start)) else float

@@ -1,12 +1,15 @@
 """The ground state to a given accuracy: solve, estimate the errors, and enlarge or refine until they are small."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import ceil, log
 
 from mpi4py import MPI
 
+from solvers.backend.agreement import on_first_rank
 from solvers.errors import InputError
 from solvers.ground_state.error import with_estimate
+from solvers.ground_state.limit import with_limit
 from solvers.ground_state.parity import closeness_warnings
 from solvers.ground_state.solution import FLOW_PARTS, GroundState, solve_on_mesh
 from solvers.ground_state.threshold import may_be_unbound
@@ -71,7 +74,10 @@ def find_ground_state(task: Task, comm: MPI.Comm, check_size: SizeCheck, progres
             candidates = [replace(request, extent=extent)]
             message = f"the walls add about {found.wall_energy:.0e} hartree, so the extent grows"
         else:
-            found = with_estimate(task, found, finer, progress) if task.estimate_error else found
+            if ladder := on_first_rank(comm, partial(design.ladder, task.system)):
+                found = with_limit(task, found, ladder, progress)
+            elif task.estimate_error:
+                found = with_estimate(task, found, finer, progress)
             excess = (found.error_estimate or 0.0) / tolerances.energy
             order = min(design.order, task.system.convergence_order)
             if excess <= 1 or request.fixed_by or not may_go_on:

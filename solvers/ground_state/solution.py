@@ -48,7 +48,13 @@ class GroundState(Prepared):
     coarse_sweeps: int = 0  # on the level that gave the start
     error_estimate: float | None = None  # of the energy in this box
     parities: list[int | None] | None = None  # of a symmetric system's states
+    limits: list[float] | None = None  # the energies with every l, where the basis ends at some l that matters
     gap: float = np.inf  # the least between two levels that errors could mix, where tunnelling may bring them close
+
+    @property
+    def energies(self) -> list[float]:
+        """The energies as they are reported."""
+        return self.limits or self.spectrum.energies
 
     def nearest_eigenstate(self) -> tuple[Array, float]:
         overlaps = self.space.inner(self.spectrum.states, self.state)

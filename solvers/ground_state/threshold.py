@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 
+import numpy as np
 from mpi4py import MPI
 
+from meshes.eigenpairs import eigenpairs
 from solvers.families.registry import default_request
 from solvers.ground_state.solution import GroundState, solve_on_mesh
 from solvers.model.system import System
 from solvers.progress import Progress
 from solvers.resolution.design import Design
+from solvers.settings.capabilities import Capability
 from solvers.settings.flow import FlowSettings
 from solvers.settings.schwarz import SchwarzSettings
 from solvers.settings.task import Task
@@ -52,6 +55,9 @@ def _threshold(task: Task, design: Design, comm: MPI.Comm) -> float | None:
     far = system.threshold + abs(system.magnetic_field) / 2
     if system.electrons == 1:
         return far
+    if task.mesh.serves(Capability.PARTIAL_WAVES):
+        hamiltonian = system.core.potential.hamiltonians(design.decomposition.axes[0], np.zeros(1))(0)
+        return far + comm.bcast(float(eigenpairs(hamiltonian)[0][0]))
     accuracy = max(task.mesh.accuracy, ACCURACY)
     ion = Task(
         ion_of(system),

@@ -18,8 +18,10 @@ from solvers.ionisation.bound_waves import bound_waves
 from solvers.ionisation.double import Pairs, PairsByRadius
 from solvers.ionisation.field_free import Watcher, propagate_field_free
 from solvers.ionisation.on_a_line import Split, split_electrons, split_one_electron
+from solvers.ionisation.pair_fate import fate_of_a_pair
 from solvers.ionisation.slow_electrons import SlowElectrons
 from solvers.model.tables import PotentialTables
+from solvers.observables.departures import Departures
 from solvers.observables.leaving import IonsLeftBehind, OneElectronFlux, TwoElectronFlux
 from solvers.observables.means import Means
 from solvers.observables.recorder import Recorder
@@ -61,18 +63,17 @@ class Ionisation:
 class PostPulseAnalysis:
     """The analysis of the state at the end of the pulse. All methods are collective."""
 
-    populations: Spectrum | None = None  # by n and l, once the ionisation of partial waves is known
-
     def __init__(self, setting: Setting, end: PulseEnd, recorder: Recorder) -> None:
         assert setting.threshold is not None
         self._task, self._experiment, self._start = setting.task, setting.experiment, setting.start
         self._clock, self._threshold, self._auxiliary = setting.clock, setting.threshold, setting.auxiliary
-        self._end, self._recorder, self._clear = end, recorder, setting.clear_reach
+        self._setting, self._end, self._recorder, self._clear = setting, end, recorder, setting.clear_reach
         self._step = max(setting.clock.time_step, setting.advised_step)
         one, two = recorder.find(OneElectronFlux), recorder.find(TwoElectronFlux)
         self._flux_of_one = one.copy_of_flux() if one else None
         self._flux_of_two = two.copy_of_flux() if two else None
         self.flux = self._flux_of_one or self._flux_of_two
+        self.spectra: dict[str, Spectrum] = {}  # they come with the ionisation
         self._excited_part, self._known_excited = self._without_known_states()
         absorber = setting.experiment.absorber
         self._scaling = absorber if absorber and absorber.scales else None
@@ -83,6 +84,8 @@ class PostPulseAnalysis:
         In an auxiliary run of two electrons on a line, the count at the pulse's end stands for double ionisation.
         """
         end, system = self._end, self._task.system
+        if departures := self._recorder.find(Departures):
+            return self._of_coupled_waves(departures, check_room, progress)
         if self._recorder.watch.has_partial_waves:
             return self._of_partial_waves()
         size = end.space.integral(self._inside)
@@ -105,10 +108,9 @@ class PostPulseAnalysis:
     ) -> Ionisation:
         """Returns the probabilities, given the squared norm of the excited part and what of that is bound."""
         total = float(self._end.yields[0].sum()) + max(size - split.bound, 0.0)
-        noise = STEP_NOISE * self._end.step * self._task.schwarz.tolerance**2 + ROUNDING
         excited = None if self._known_excited is None else self._known_excited + max(split.bound, 0.0)
         double = min(float(double), total)
-        return Ionisation(total, double, excited, split.error + noise, float(double_error), float(first))
+        return Ionisation(total, double, excited, split.error + self._noise, float(double_error), float(first))
 
     @cached_property
     def _inside(self) -> Array:
@@ -132,11 +134,30 @@ class PostPulseAnalysis:
         return rest, excited if squared(first).sum() > 1 - UNKNOWN_SHARE else None
 
     def _of_partial_waves(self) -> Ionisation:
-        """Returns the probabilities, and sets `populations`."""
+        """Returns the probabilities, and adds the populations to `spectra`."""
         end, potential = self._end, self._task.system.centre.potential
         found = bound_waves(potential, end.space.spherical, self._experiment.absorber, self._excited_part, end.state)
-        self.populations = found.populations
+        self.spectra["populations"] = found.populations
         return self._ionisation_of(found.size, Split(found.bound, found.error))
+
+    def _of_coupled_waves(self, departures: Departures, check_room: RoomCheck, progress: Progress) -> Ionisation:
+        """Returns the probabilities, and fills `spectra`."""
+
+        def carry_on(watcher: Watcher, state: Array) -> None:
+            self._excited_part = state
+            self._propagate_field_free([watcher], SCHEMES["pade"], self._step, check_room, progress)
+
+        fate = fate_of_a_pair(self._setting, departures, self._end.space, self._excited_part, self._step, carry_on)
+        self.spectra, excited = (
+            fate.spectra,
+            None if self._known_excited is None else self._known_excited + fate.excited,
+        )
+        total, double = max(fate.total, 0.0), min(fate.double, max(fate.total, 0.0))
+        return Ionisation(total, double, excited, fate.error + self._noise, fate.double_error, double)
+
+    @property
+    def _noise(self) -> float:
+        return STEP_NOISE * self._end.step * self._task.schwarz.tolerance**2 + ROUNDING
 
     def _on_a_line(self) -> Split:
         system, start, space, time_step = self._task.system, self._start, self._end.space, self._clock.time_step

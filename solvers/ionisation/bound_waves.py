@@ -14,13 +14,13 @@ from meshes.tensors import Array, squared
 from solvers.distributed.channel_space import ChannelSpace
 from solvers.model.absorber import Absorber
 from solvers.model.radial_potential import RadialPotential
+from solvers.observables.levels import Levels
 from solvers.observables.spectra import Spectrum
 
 # These are empirical. They trade the size of the dense problems against the resolution of the threshold.
 FAR_WALL = 20  # times the box's radius; the highest level that fits has about the root of this times its own n
 GROWTH, RADIANS_PER_NODE = 1.5, 0.8  # of the added elements: from one to the next, and of a wave at the threshold
 TAPERS = 0.2, 0.35  # shares of the unscaled region over which a state is faded out: as counted, and for the error
-TRUSTED = 0.5  # of the far wall; a level whose outer turning point lies within this is listed
 BARRIER_SHARE = 0.5  # if even this much of its barrier keeps an l out of the box, its bound levels are left out
 EMPTY = 1e-26  # the probability below which an l is skipped
 
@@ -44,23 +44,19 @@ def bound_waves(
         edges = edges[: absorber.contour(radial).unscaled.stop + 1]
         inner = radial.unknown_at(len(edges) - 1)
         size, depth = squared(states[0][:inner]).sum(), 1 - radial.nodes[:inner, None] / edges[-1]
-        states = [x[:inner] * _fading(depth / share) for x, share in zip(states, (*TAPERS, TAPERS[0]), strict=True)]
-    axis, radii = _continued(edges, radial.degree, potential), radial.nodes[: len(states[0])]
+        states = [x[:inner] * fading(depth / share) for x, share in zip(states, (*TAPERS, TAPERS[0]), strict=True)]
+    axis, radii = continued(edges, radial.degree, potential), radial.nodes[: len(states[0])]
     deepest = np.max(2 * radii**2 * (threshold - potential(radii)), initial=0.0)
     degrees = np.unique(waves.degrees[BARRIER_SHARE * waves.degrees * (waves.degrees - 1) <= deepest])
-    hamiltonian, bound, rows = potential.hamiltonians(axis, degrees), np.zeros(3), []
-    lowest_untrusted = potential(np.array([TRUSTED * axis.extent]))[0]
-    for place in range(comm.rank, len(degrees), comm.size):
-        parts = [state[:, waves.shells(degree := degrees[place], degree)] for state in states]
+    levels, bound, rows = Levels(potential, axis, waves.highest), np.zeros(3), []
+    for degree in degrees[comm.rank :: comm.size].tolist():
+        parts = [state[:, waves.shells(degree, degree)] for state in states]
         if squared(parts[2]).sum() < EMPTY:
             continue
-        levels, vectors = np.linalg.eigh(hamiltonian(place))
-        count = int(np.searchsorted(levels, threshold))
-        weights = [squared(vectors[: len(part), : count + 1].T @ part).sum(1) for part in parts]
-        near = slice(max(count - 1, 0), count + 1)
-        bound += [*[_below(levels, part, threshold, lowest_untrusted) for part in weights[:2]], weights[0][near].min()]
-        listed = np.flatnonzero(levels[:count] < min(lowest_untrusted, threshold))
-        rows += [(k + degree + 1, degree, levels[k], weights[2][k]) for k in listed]
+        energies, vectors, shares, trusted = levels.solved(degree)
+        weights = [squared(vectors[: len(part), : len(shares)].T @ part).sum(1) for part in parts]
+        bound += [shares @ weights[0], shares @ weights[1], weights[0][-2:].min()]
+        rows += [(k + degree + 1, degree, energies[k], weights[2][k]) for k in range(trusted)]
     counted, other, unresolved = space.total(bound).tolist()
     table = np.array(sorted(comm.allreduce(rows))).reshape(-1, 4).T
     columns = {"n": (table[0].astype(int), "1"), "l": (table[1].astype(int), "1")}
@@ -68,16 +64,7 @@ def bound_waves(
     return BoundWaves(float(size), counted, abs(counted - other) + unresolved / 4, Spectrum(columns))
 
 
-def _below(levels: Array, weights: Array, threshold: float, lowest_untrusted: float) -> float:
-    """Returns the weight below the threshold. Levels that the far wall has made stand for the energies around them."""
-    count = len(weights) - 1
-    if count < 2 or levels[count - 1] < lowest_untrusted:
-        return float(weights[:count].sum())
-    middles = np.cumsum(weights) - weights / 2
-    return float(np.interp(threshold, levels[count - 1 : count + 1], middles[count - 1 :]))
-
-
-def _continued(edges: Array, degree: int, potential: RadialPotential) -> Axis:
+def continued(edges: Array, degree: int, potential: RadialPotential) -> Axis:
     """Returns the axis with further elements, which resolve a wave at the threshold."""
     added, size, charge = [edges[-1]], edges[-1] - edges[-2], max(potential.far_charge(edges[-1]), 1e-12)
     while added[-1] < FAR_WALL * edges[-1]:
@@ -86,7 +73,7 @@ def _continued(edges: Array, degree: int, potential: RadialPotential) -> Axis:
     return Axis(np.append(edges, added[1:]), degree)
 
 
-def _fading(depth: Array) -> Array:
+def fading(depth: Array) -> Array:
     """Returns a smooth step from zero at the depth zero to one at the depth one."""
     depth = np.clip(depth, 0, 1)
     return depth**3 * (10 - 15 * depth + 6 * depth**2)

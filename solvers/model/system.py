@@ -26,6 +26,7 @@ from solvers.model.reflections import Landmarks, Reflection, reflections_of
 
 if TYPE_CHECKING:
     from solvers.model.central import Centre
+    from solvers.model.pair import Core
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,11 @@ class System:
     @property
     def centre(self) -> "Centre":
         """The central potential and the wanted angular momentum. A system in spherical coordinates has them."""
+        raise NotImplementedError
+
+    @property
+    def core(self) -> "Core":
+        """The ion and the repulsion. Two electrons in spherical coordinates have them."""
         raise NotImplementedError
 
     def mass(self, direction: int) -> float:

@@ -34,7 +34,8 @@ def with_photoelectron_grid(system: System, experiment: Experiment, design: Desi
     if not (wanted := experiment.photoelectrons):
         return experiment
     axes, limit = design.decomposition.axes, experiment.clear_reach(design.decomposition, CLEAR_OF_WALLS)
-    surface, count = wanted.surface or limit, system.layout.coordinate_count
+    surface = wanted.surface or limit
+    count = 1 if design.request.serves(Capability.PARTIAL_WAVES) else system.layout.coordinate_count
     try:
         if surface > limit * (1 + 1e-9):
             raise ValueError(f"should not lie beyond {limit:g} bohr, where the absorber or the box's rim begins")

@@ -44,6 +44,10 @@ class Watch:
     def has_partial_waves(self) -> bool:
         return self.task.mesh.serves(Capability.PARTIAL_WAVES)
 
+    @property
+    def has_coupled_waves(self) -> bool:
+        return self.has_partial_waves and self.task.system.electrons == 2
+
     def follows(self, number: int) -> bool:
         """Tells whether the electrons that leave are still followed after so many steps."""
         return self.closing is None or number <= self.closing

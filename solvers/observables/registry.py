@@ -1,11 +1,13 @@
 """The observables of a propagation, in the order of their columns."""
 
 from solvers.observables.absorbed import AbsorbedNorm
+from solvers.observables.departures import Departures
 from solvers.observables.energies import EnergyParts, Populations
 from solvers.observables.leaving import IonsLeftBehind, OneElectronFlux, TwoElectronFlux
 from solvers.observables.motion import Currents
 from solvers.observables.observable import Observable
 from solvers.observables.one_body import KohnShamPotential, NaturalOccupations
+from solvers.observables.pair_means import PairMeans
 from solvers.observables.step_means import GridMeans
 from solvers.observables.wave_flux import WaveFlux
 from solvers.observables.wave_means import WaveMeans
@@ -16,11 +18,13 @@ OBSERVABLES: list[type[Observable]] = [
     Currents,
     GridMeans,
     WaveMeans,
+    PairMeans,
     Populations,
     AbsorbedNorm,
     OneElectronFlux,
     TwoElectronFlux,
     WaveFlux,
+    Departures,
     IonsLeftBehind,
     NaturalOccupations,
 ]

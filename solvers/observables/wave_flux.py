@@ -1,15 +1,12 @@
 """Photoelectrons from partial waves: their flux through a sphere, and what is still inside when the pulse ends.
 
-Both are projected onto the scattering states of the atom, so the Coulomb tail is exact once the field is off. In the
-field a state is carried along by the quiver displacement alpha(t). On the sphere that is the phase
-exp(-i k alpha . n), with the direction n and the local wave number k. The energies are shared among the ranks.
+The energies are shared among the ranks.
 """
 
 from math import ceil
 
 import numpy as np
 
-from meshes.harmonics import harmonics, sphere_rule
 from meshes.tensors import Array, squared
 from solvers.errors import InputError
 from solvers.observables.observable import Moment, Observable, Tallies, Watch
@@ -17,12 +14,9 @@ from solvers.observables.photoelectrons import momentum_grid
 from solvers.observables.rim import Rim
 from solvers.observables.scattering_states import ScatteringStates
 from solvers.observables.spectra import Spectrum
-from solvers.observables.surface import SIMPSON
+from solvers.observables.sphere_amplitudes import NO_POTENTIAL, SphereAmplitudes, path_step
 
-EXTRA_L = 6  # of the amplitudes beyond the run's own, which the quiver phase can add; empirical
-SILENT = 1e-24  # the probability on the rim's element below which a step adds nothing but rounding errors
 ANGLES, MAP_POINTS = 180, 301  # of the stored distributions in a plane; finer than a figure shows them
-NO_POTENTIAL = 1e-7  # a smaller vector potential turns no phase within any box
 
 
 class WaveFlux(Observable):
@@ -33,22 +27,18 @@ class WaveFlux(Observable):
         wanted, space = watch.experiment.photoelectrons, watch.space.spherical
         assert wanted and wanted.surface
         grid, momenta, self._comm = space.decomposition, momentum_grid(wanted), space.comm
-        self._waves, self._wider = grid.waves, grid.waves.up_to(grid.waves.highest + EXTRA_L)
         self._rim, self._wavenumbers = Rim(grid, wanted.surface, watch.experiment.absorber), momenta[momenta > 0]
         potential, own = watch.task.system.centre.potential, self._own(self._wavenumbers)
-        self._states = ScatteringStates(potential, grid.radial, self._rim, own, grid.waves.highest)
-        self._bras = self._states.bras[grid.waves.degrees]
-        in_frame, self._weights = sphere_rule(self._wider.highest + 1, int(np.ptp(self._wider.labels[:, 1])) + 1)
-        self._directions, self._harmonics = in_frame @ grid.waves.frame, harmonics(self._wider.labels, in_frame)
-        self._synthesis = self._harmonics[:, self._wider.numbers(grid.waves.labels)].T.astype(np.complex64)
-        self._final = watch.driving.potentials(watch.clock.steps)[-1]
-        self._path = np.zeros(4)  # the displacement, and the integral of A^2 / 2
-        self._flux = np.zeros((len(own), len(in_frame)), complex)
+        states = ScatteringStates(potential, grid.radial, self._rim, own, grid.waves.highest)
+        self._sphere = SphereAmplitudes(grid.waves, self._rim, states)
+        self._waves, self._wider = grid.waves, self._sphere.wider
+        self._final, self._path = watch.driving.potentials(watch.clock.steps)[-1], np.zeros(4)
+        self._flux = np.zeros(self._sphere.shape, complex)
         self._amplitudes = np.zeros((len(own), self._wider.count), complex)
 
     @classmethod
     def applies(cls, watch: Watch) -> bool:
-        return bool(watch.experiment.photoelectrons) and watch.has_partial_waves
+        return bool(watch.experiment.photoelectrons) and watch.has_partial_waves and not watch.has_coupled_waves
 
     def needs_phases(self, number: int) -> bool:
         return self._watch.follows(number)
@@ -58,17 +48,15 @@ class WaveFlux(Observable):
         if not watch.follows(moment.number):
             return
         potentials = moment.potentials - self._final  # in this gauge, the momenta are those after the pulse
-        self._path += moment.duration * SIMPSON @ np.c_[potentials[:3], (potentials[:3] ** 2).sum(1) / 2]
+        self._path += path_step(potentials, moment.duration)
         state, surplus = moment.whole, np.subtract(moment.carried, potentials[3])
         if np.abs(surplus).max() > NO_POTENTIAL:
             state = moment.hamiltonian.kicked(state, tuple(surplus.tolist()))
-        values, rates = self._rim.values(moment.space.spherical, state), 0.0
-        if squared(values).sum() > SILENT:
-            sources = self._rim.sources(values, tuple(potentials[3].tolist()))
-            in_channels = (sources.T[:, None] @ self._bras)[:, 0] * self._clock_phases(moment.number)
-            rates = clock.time_step * (in_channels.T.astype(np.complex64) @ self._synthesis) * self._quiver_phases()
+        space, time = moment.space.spherical, clock.time(moment.number)
+        rates = clock.time_step * self._sphere.rates(self._rim.values(space, state), potentials[3], time, self._path)
         if moment.number == (clock.steps if watch.closing is None else watch.closing):
-            self._complete(moment, state, self._flux + rates / 2)
+            inside = space.gathered(state, slice(0, self._rim.node))
+            self._amplitudes = self._sphere.amplitudes(self._flux + rates / 2, inside, time, self._path)
         self._flux += rates * (1 if moment.number else 0.5)
 
     def spectra(self, reach: float) -> dict[str, Spectrum]:
@@ -104,28 +92,6 @@ class WaveFlux(Observable):
             )
         self._flux, self._amplitudes = (self._own(tallies[name]).copy() for name in ("wave_flux", "wave_amplitudes"))
         self._path = tallies["quiver_path"].copy()
-
-    def _complete(self, moment: Moment, state: Array, flux: Array) -> None:
-        """Sets the amplitudes to those of the flux so far, plus those of the state inside the rim."""
-        left = flux * self._quiver_phases().conj() * self._clock_phases(moment.number).conj()[:, None]
-        self._amplitudes = (left * self._weights) @ self._harmonics.conj()
-        inside = moment.space.spherical.gathered(state, slice(0, self._rim.node))
-        for degree in np.unique(self._waves.degrees).tolist():
-            own = self._waves.shells(degree, degree)
-            places = self._wider.numbers(self._waves.labels[own])
-            self._amplitudes[:, places] += self._states.overlaps(degree, inside[:, own])
-
-    def _clock_phases(self, number: int) -> Array:
-        return np.exp(1j * (self._states.energies * self._watch.clock.time(number) + self._path[3]))
-
-    def _quiver_phases(self) -> Array:
-        """Returns exp(i k alpha . n) by energy and direction. Single precision is plenty, and many times faster."""
-        angles = np.outer(
-            *[x.astype(np.float32) for x in (self._states.local_wavenumbers, self._directions @ self._path[:3])]
-        )
-        phases = np.empty(angles.shape, np.complex64)
-        phases.real, phases.imag = np.cos(angles), np.sin(angles)
-        return phases
 
     def _own(self, whole: Array) -> Array:
         return np.array_split(whole, self._comm.size)[self._comm.rank]

@@ -41,7 +41,7 @@ class WaveMeans(StepMeans):
 
     @classmethod
     def applies(cls, watch: Watch) -> bool:
-        return watch.has_partial_waves
+        return watch.has_partial_waves and not watch.has_coupled_waves
 
     def step(self, moment: Moment) -> None:
         super().step(moment)
@@ -60,11 +60,7 @@ class WaveMeans(StepMeans):
         self._core_series[: self._steps_done + 1] = tallies["core_series"]
 
     def sample(self, moment: Moment) -> Readings:
-        """Adds the velocity, and the acceleration, which Ehrenfest's theorem equates with the force."""
-        norm, columns = moment.space.integral(moment.state), super().sample(moment).columns
-        velocity = moment.hamiltonian.mean_momentum(moment.state) + norm * np.array(moment.carried)
-        motion = vector_columns("velocity", velocity, "bohr hartree/hbar")
-        return Readings(motion | _force_columns(self._series[moment.number, 1]) | columns)
+        return Readings(motion_columns(moment, self._series[moment.number, 1]) | super().sample(moment).columns)
 
     def revised(self, numbers: list[int]) -> list[Columns]:
         if self._steps_done <= SPLINE_DEGREE or not self._watch.experiment.dipole_spectra:
@@ -103,8 +99,17 @@ class WaveMeans(StepMeans):
             sums[6:] += counts @ squared(block).sum(1)
         dipole, force, present, losses = space.total(sums).reshape(4, 3)
         if self._rim:
-            losses[self._rim_is_outside] += self._rim.flux(self._rim.values(space, moment.whole), moment.carried)
+            values = self._rim.values(space, moment.whole)
+            sources = self._rim.sources(values, space.decomposition.waves, moment.carried)
+            losses[self._rim_is_outside] += np.vdot(values, sources).real
         return Measured(dipole, force, present, losses)
+
+
+def motion_columns(moment: Moment, force: Array) -> Columns:
+    """Returns the velocity, the force, and the acceleration, which Ehrenfest's theorem equates with the force."""
+    electrons = moment.watch.task.system.electrons * moment.space.integral(moment.state)
+    velocity = moment.hamiltonian.mean_momentum(moment.state) + electrons * np.array(moment.carried)
+    return vector_columns("velocity", velocity, "bohr hartree/hbar") | _force_columns(force)
 
 
 def _force_columns(force: Array) -> Columns:

@@ -10,7 +10,7 @@ from meshes.balance import deal_boxes
 from meshes.decomposition import Decomposition
 from meshes.layout import cell_indices, of_cells
 from meshes.symmetry import Box, Symmetry
-from solvers.resolution.costs import Census
+from solvers.resolution.costs import Census, Costs
 from solvers.resolution.design import Design
 
 MOST_BOXES = 200_000  # stored ones; a limit of time and memory, since every rank lists them all
@@ -33,12 +33,13 @@ def census_of(design: Design, explicit: bool = False) -> Census:
     In the explicit scheme a box has moments in place of its overlap, and a sweep is half a step.
     """
     grid, (owned, extended) = design.decomposition, design.costs.cell_sizes(explicit)
-    if design.awake:
-        indices = np.array(list(map(cell_indices, design.awake))).T
+    has_channels = type(design.costs).channel_count is not Costs.channel_count and can_be_listed(grid)
+    if listed := design.awake or (grid.stored_boxes if has_channels else ()):
+        indices, channels = np.array(list(map(cell_indices, listed))).T, list(map(design.costs.channel_count, listed))
         sides = [np.array(grid.layout.by_coordinate(table), float) for table in (owned, extended)]
-        sizes = [np.take_along_axis(table, indices, 1).prod(0) for table in sides]
+        sizes = [np.take_along_axis(table, indices, 1).prod(0) * channels for table in sides]
         boxes, unknowns, solved, largest = (
-            len(design.awake),
+            len(listed),
             int(sizes[0].sum()),
             int(sizes[1].sum()),
             int(sizes[1].max()),
@@ -71,7 +72,8 @@ def busiest_share(design: Design, ranks: int) -> float:
     if not can_be_listed(tiles := grid.cut_for(ranks, team)):
         return least_busiest_share(census_of(design), ranks, team)
     owners, (sides, _) = deal_boxes(tiles, ranks, design.awake), design.costs.cell_sizes(False)
-    sizes = [prod(tiles.shape(box) if tiles is not grid else of_cells(sides, box)) for box in owners]
+    channels = design.costs.channel_count
+    sizes = [prod(tiles.shape(box) if tiles is not grid else [*of_cells(sides, box), channels(box)]) for box in owners]
     return float(np.bincount(list(owners.values()), np.array(sizes, float)).max() / sum(sizes))
 
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+from meshes.symmetry import Box
 from solvers.settings.schwarz import SchwarzSettings
 
 Sizes = list[list[int]]  # by direction and cell
@@ -44,6 +45,10 @@ class Costs(ABC):
     @abstractmethod
     def cell_sizes(self, explicit: bool) -> tuple[Sizes, Sizes]:
         """Returns the unknowns that each cell owns, and those that it works on in an implicit or an explicit step."""
+
+    def channel_count(self, box: Box) -> int:
+        """Returns the factor on the product of a box's cell sizes, where it has channels that those leave out."""
+        return 1
 
     def work_per_unknown(self, extended: Sizes) -> float:
         """Returns the multiplications per unknown in a product along one axis, given the cells' extended sizes."""

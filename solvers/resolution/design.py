@@ -137,6 +137,18 @@ class Design(ABC, Generic[B, S]):
         """Returns what keeps a search to the wanted states, unless those are the space's lowest. It is collective."""
         return None
 
+    def ladder(self, system: System) -> "list[list[Design]]":
+        """Returns designs of rising l on two meshes, if the energies need their limit. They have `highest_l`."""
+        return []
+
+    @property
+    def highest_l(self) -> int:
+        raise NotImplementedError
+
+    def of_total(self, total: int, states: int) -> "Design[B, S]":
+        """Returns the same boxes with the channels of one L, for so many states. Two electrons' waves have it."""
+        raise NotImplementedError
+
     def stored_arrays(self, space: S, state: Array) -> dict[str, tuple[Any, str]]:
         """Returns what a result holds of the basis, by path and with units, given the first state. It is collective."""
         return {}

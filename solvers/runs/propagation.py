@@ -66,7 +66,7 @@ def propagate(
         with profiling.stage("Propagation"):
             threshold = _threshold(task, start, progress.keeper)
             if threshold is not None and isinstance(start, GroundState):
-                found.ionisation_potential = threshold - start.energy
+                found.ionisation_potential = threshold - start.energies[0]
             setting = Setting(task, departure_of(task, start), choices.clock, threshold, choices.advised_step)
             result = _run(setting, found, check_size, progress, announce)
         if not result.history.failure:

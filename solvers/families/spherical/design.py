@@ -1,7 +1,7 @@
 """Radial cells, and the channels that the fields reach."""
 
 from dataclasses import dataclass, replace
-from math import ceil, floor, log10
+from math import ceil, floor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,14 +13,14 @@ from meshes.partial_waves import PartialWaves
 from meshes.symmetry import Box
 from meshes.tensors import Array
 from solvers.errors import InputError
-from solvers.families.spherical.radial_mesh import profile_of, radial_edges, scaled_layer
+from solvers.families.spherical.radial_design import RadialDesign, chosen_degree
+from solvers.families.spherical.radial_mesh import profile_of, radial_edges
 from solvers.families.spherical.reach import chosen_highest_l, chosen_radius, field_directions
-from solvers.model.absorber import Absorber
 from solvers.model.experiment import Experiment
 from solvers.model.system import System
 from solvers.resolution.costs import Census, Costs, Phase, Sizes
 from solvers.resolution.decay import decay_sizes
-from solvers.resolution.design import COARSE_SHARE, Design, Restriction
+from solvers.resolution.design import Restriction
 from solvers.resolution.drive import Drive
 from solvers.resolution.mean_field import Profile
 from solvers.settings.capabilities import Capability
@@ -33,9 +33,7 @@ if TYPE_CHECKING:
     from solvers.schwarz.subdomains import LocalSetUp, Subdomains
 
 HIGHEST_L = 1000  # the limit of the key basis.highest_l
-EXTRA_DEGREES = 2  # of the finer basis
 # These are empirical, and trade unknowns against the error; docs/atoms.md has the errors that result.
-LEAST_DEGREE, DEGREES_PER_DECADE = 4, 2 / 3
 L_PER_DEGREE = 0.8  # the factor on the range of l that goes with one degree less
 CELL_NODES = 1000  # the most in a chosen cell; a single cell needs no second sweep, and its LU has no fill-in
 
@@ -63,7 +61,7 @@ class SphericalBasis(Basis):
 
 
 @dataclass(frozen=True, eq=False)
-class SphericalDesign(Design[SphericalBasis, "ChannelSpace"]):
+class SphericalDesign(RadialDesign[SphericalBasis, "ChannelSpace"]):
     """A discretisation by radial Lobatto elements on overlapping cells, times spherical harmonics."""
 
     decomposition: ChannelGrid
@@ -90,7 +88,7 @@ class SphericalDesign(Design[SphericalBasis, "ChannelSpace"]):
             if experiment
             else (None, None)
         )
-        degree = basis.degree or round(LEAST_DEGREE - DEGREES_PER_DECADE * log10(request.tolerances.energy))
+        degree = basis.degree or chosen_degree(request.tolerances)
         wanted = experiment.resonances if experiment else None
         limits = decay_sizes(system, wanted, profile, 2, degree, request.tolerances) if wanted else np.inf
         edges = np.array(basis.edges or radial_edges(centre, profile, drive, absorber, degree, request, limits))
@@ -110,29 +108,12 @@ class SphericalDesign(Design[SphericalBasis, "ChannelSpace"]):
         basis = replace(basis, degree=degree, highest_l=waves.highest if waves.span else basis.highest_l)
         return cls(replace(request, basis=basis, cells=cells), grid, profiles)
 
-    def finer(self, system: System) -> "SphericalDesign":
-        return replace(self, decomposition=self.decomposition.with_degree(self.degree + EXTRA_DEGREES))
-
-    def coarser(self, system: System) -> "SphericalDesign":
-        return replace(self, decomposition=self.decomposition.with_degree(max(ceil(COARSE_SHARE * self.degree), 2)))
-
     def with_degree(self, degree: int) -> "SphericalDesign":
         """Returns the same cells with another degree, and with fewer or more channels in step with it."""
         grid, waves = self.decomposition.with_degree(degree), self.decomposition.waves
         gained = (waves.highest - waves.first_degree) * L_PER_DEGREE ** (self.degree - degree)
         gained = ceil(gained + 1) if degree > self.degree else floor(gained)
         return replace(self, decomposition=replace(grid, waves=waves.up_to(waves.first_degree + gained)))
-
-    def widened(self, clear: float, absorber: Absorber) -> "SphericalDesign":
-        grid, edges = self.decomposition, self.decomposition.radial.edges
-        kept = edges[: grid.outer_edge(min(clear, grid.extent - absorber.width)) + 1]
-        kept = kept[:-1] if clear - kept[-1] < (kept[-1] - kept[-2]) / 2 else kept
-        size = np.diff(kept)[-2:].max()
-        inner = np.linspace(kept[-1], clear, 1 + ceil((clear - kept[-1]) / size))[1:]
-        even = np.linspace(0, absorber.width, 1 + ceil(absorber.width / size))[1:]
-        edges = np.concatenate([kept, inner, clear + (scaled_layer(size, absorber.width) if absorber.angle else even)])
-        axis = Axis(split_widest(edges, grid.cells_per_axis), self.degree)
-        return replace(self, decomposition=replace(grid, axes=(axis,)))
 
     def space(self, comm: "MPI.Comm", owners: dict[Box, int] | None = None) -> "ChannelSpace":
         from solvers.distributed.channel_space import ChannelSpace
@@ -161,9 +142,6 @@ class SphericalDesign(Design[SphericalBasis, "ChannelSpace"]):
         channels = f"{waves.count} channels up to l = {waves.highest}" if waves.span else f"l = {waves.highest}"
         return f"{len(self.decomposition.radial.elements)} radial elements of degree {self.degree}, {channels}"
 
-    def describe_mesh(self) -> str:
-        return f"radius {self.extent:g} bohr, {self.describe()}"
-
     @property
     def costs(self) -> Costs:
         return SphericalCosts(self.decomposition)
@@ -171,14 +149,6 @@ class SphericalDesign(Design[SphericalBasis, "ChannelSpace"]):
     @property
     def order(self) -> float:
         return 2 * self.degree
-
-    @property
-    def degree(self) -> int:
-        return self.decomposition.radial.degree
-
-    def widest_spacing(self, reach: float) -> float:
-        edges = self.decomposition.radial.edges
-        return float(np.diff(edges)[edges[:-1] < 0.999 * reach].max()) / self.degree
 
 
 class SphericalCosts(Costs):

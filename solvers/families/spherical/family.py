@@ -7,7 +7,8 @@ from math import ceil
 from solvers.errors import InputError
 from solvers.families.family import Changes, Family, Keys, Need, Refinement, Variations, Wish
 from solvers.families.spherical.design import HIGHEST_L, L_PER_DEGREE, SphericalBasis, SphericalDesign
-from solvers.settings.request import MeshRequest
+from solvers.resolution.design import Design
+from solvers.settings.request import Basis, MeshRequest
 
 EXTRA_LEVELS = 2  # of refinement in a study; the elements shrink to 0.64 of their size
 LEAST_EXTRA_L = 2  # of a study with more channels; a single l may add nothing where parity keeps it empty
@@ -41,11 +42,14 @@ class SphericalFamily(Family):
     """The family of partial waves, for one electron in a central potential."""
 
     name = "spherical coordinates"
-    kinds = ("spherical",)
+    kinds: tuple[str, ...] = ("spherical",)
+    electrons = 1
     coordinates, selected_by = "spherical", "domain.coordinates"
-    keys = "basis.degree", "basis.edges", "basis.highest_l", "schwarz.overlap"
-    chosen_keys = "basis.degree", "basis.highest_l"
-    basis, design, variations = SphericalBasis, SphericalDesign, SphericalVariations()
+    keys: tuple[str, ...] = "basis.degree", "basis.edges", "basis.highest_l", "schwarz.overlap"
+    chosen_keys: tuple[str, ...] = "basis.degree", "basis.highest_l"
+    basis: type[Basis] = SphericalBasis
+    design: type[Design] = SphericalDesign
+    variations = SphericalVariations()
 
     def basis_of(self, keys: Keys) -> SphericalBasis:
         edges = tuple(keys["basis.edges"] or ()) or None
@@ -60,11 +64,14 @@ class SphericalFamily(Family):
         return ChannelSpace
 
     def volunteers(self, wish: Wish) -> bool:
-        return wish.keys["domain.coordinates"] == self.coordinates
+        return wish.keys["domain.coordinates"] == self.coordinates and wish.system.electrons == self.electrons
 
     def completed(self, keys: Keys) -> Changes:
         if keys["schwarz.matrices"] == "tensor":
             raise InputError("schwarz.matrices", 'is always "assembled" in spherical coordinates')
+        return self.completed_edges(keys)
+
+    def completed_edges(self, keys: Keys) -> Changes:
         if not (edges := keys["basis.edges"]):
             return {}
         extent = keys["domain.extent"] or edges[-1]

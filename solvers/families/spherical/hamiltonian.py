@@ -1,7 +1,6 @@
 """The Hamiltonian in partial waves, applied box by box."""
 
 from functools import cached_property
-from math import sqrt
 
 import numpy as np
 
@@ -12,27 +11,22 @@ from meshes.symmetry import Box
 from meshes.tensors import Array, squared
 from solvers.backend import profiling
 from solvers.distributed.channel_space import ChannelSpace, Surroundings
-from solvers.distributed.operator import Coupling, Operator, named_parts
+from solvers.distributed.operator import Coupling, named_parts
 from solvers.families.spherical.kicks import Kicks
+from solvers.families.spherical.operator import SphericalOperator
 from solvers.families.spherical.terms import Terms
 from solvers.model.absorber import Absorber
 from solvers.model.radial_potential import RadialPotential
-from solvers.settings.driving import Frame
-
-LAST_TERM = 1e-12  # the norm at which a series ends; it is the floor of the default Schwarz tolerance
-MOST_TERMS = 200  # a limit of cost; the Schwarz iteration would fail long before a series needs them
 
 
-class RadialHamiltonian(Operator):
+class RadialHamiltonian(SphericalOperator):
     """The Hamiltonian of one electron in a central potential. Only a complex shift brings in the absorber."""
 
     _space: ChannelSpace
 
     def __init__(self, space: ChannelSpace, potential: RadialPotential, absorber: Absorber | None) -> None:
-        super().__init__(space)
-        radial, self._potential, self._absorber = space.decomposition.radial, potential, absorber
-        self._real, self._wide, self._kicks = Contour(radial), Surroundings(space, self._reached), Kicks(space)
-        self.contour = absorber.contour(radial) if absorber and absorber.angle else self._real
+        super().__init__(space, absorber)
+        self._potential, self._wide, self._kicks = potential, Surroundings(space, self._reached), Kicks(space)
 
     def apply(self, state: Array, coupling: Coupling | None = None) -> Array:
         shift, field, vector_potential = coupling or Coupling(0.0)
@@ -46,45 +40,8 @@ class RadialHamiltonian(Operator):
                     target += terms.coupling(wide, field, vector_potential)
             return result
 
-    def kicked(self, state: Array, kick: Vector, translation: Vector = ()) -> Array:
-        if any(kick):
-            state = self._kicks(state, kick, self.contour)
-        return self.translated(state, translation) if any(translation) else state
-
-    def translated(self, state: Array, translation: Vector) -> Array:
-        term, state = state, state.copy()
-        for order in range(1, MOST_TERMS):
-            term = self._gradient(term, translation, self._open[0]) / order
-            state += term
-            if not self._space.norm(term) > LAST_TERM:
-                break
-        return state
-
-    def unframed(self, state: Array, frame: Frame, with_phases: bool) -> tuple[Array, Vector]:
-        """Undoes the frame's offset, to first order, and leaves its momentum.
-
-        A phase exp(i A . r) would need channels up to l = A r, which the velocity gauge is there to spare.
-        """
-        if frame.offset.any():
-            moved = state - self._gradient(state, tuple(frame.offset.tolist()), self._open[0])
-            before, after = self._space.total(np.array([np.vdot(x, x).real for x in (state, moved)])).tolist()
-            state = moved * sqrt(before / after) if after else moved
-        return state, tuple((-frame.momentum).tolist())
-
-    def unscaled_part(self, state: Array) -> Array:
-        return state * self._unscaled if self.contour.angle else state
-
-    def stored_part(self, state: Array) -> Array:
-        """Returns the unscaled part with the node on its rim, which the last real element needs for its values."""
-        if not self.contour.angle:
-            return state
-        radial, grid = self._real.axis, self._space.decomposition
-        factors = np.sqrt(radial.weights / self.contour.weights)
-        factors[radial.unknown_at(self.contour.unscaled.stop) + 1 :] = 0
-        return state * self._space.tabulate(lambda box: factors[grid.region(box)[0], None], complex)
-
     def mean_momentum(self, state: Array) -> Array:
-        images = [self._gradient(state, tuple(axis), self._closed[0]) for axis in np.eye(3)]
+        images = [self._derivative(state, tuple(axis), self._closed[0]) for axis in np.eye(3)]
         return self._space.inner(state, images).imag
 
     def energy_parts(self, state: Array, energy: float) -> dict[str, float]:
@@ -117,12 +74,6 @@ class RadialHamiltonian(Operator):
         return self._terms_on(self._real), self._spread(table)
 
     @cached_property
-    def _unscaled(self) -> Array:
-        """One at the nodes before the edge on which scaling begins, and else zero."""
-        grid, edge = self._space.decomposition, self._real.axis.edges[self.contour.unscaled.stop]
-        return self._space.tabulate(lambda box: grid.nodes(box)[0][:, None] < edge * (1 - 1e-12))
-
-    @cached_property
     def _external(self) -> Array:
         return self._spread(self._potential.table(self._real, np.zeros(self._space.decomposition.waves.highest + 1)))
 
@@ -137,7 +88,16 @@ class RadialHamiltonian(Operator):
             lambda box: table[grid.region(box)[0], grid.waves.degrees[grid.channels(box)]], table.dtype.type
         )
 
-    def _gradient(self, state: Array, vector: Vector, all_terms: list[Terms]) -> Array:
+    def _on_box(self, factors: Array, box: Box) -> Array:
+        return factors[self._space.decomposition.region(box)[0], None]
+
+    def _times_plane_wave(self, state: Array, kick: Vector) -> Array:
+        return self._kicks(state, kick, self.contour)
+
+    def _gradient(self, state: Array, vector: Vector) -> Array:
+        return self._derivative(state, vector, self._open[0])
+
+    def _derivative(self, state: Array, vector: Vector, all_terms: list[Terms]) -> Array:
         result = np.empty(len(state), complex)
         for terms, wide, target in zip(all_terms, self._wide(state), self._space.blocks(result), strict=True):
             target[...] = terms.gradient(wide, vector)

@@ -46,7 +46,7 @@ class RadialSubdomains(Subdomains):
         lifts = bool(centre.core_levels) and grid.cells_per_axis > 1
         with profiling.timed(profiling.SET_UP):
             for box, cell, region in zip(space.boxes, self._cells, self._extended.regions, strict=True):
-                kinetic, factors = _local_kinetic(hamiltonian.contour, cell, set_up.transmission.mu)
+                kinetic, factors = local_kinetic(hamiltonian.contour, cell, set_up.transmission.mu)
                 diagonal = hamiltonian.open_table[cell.extended, grid.waves.degrees[region[1]]]
                 terms, nodes = Terms(hamiltonian.contour, grid.waves, region, region), cell.axis.nodes[cell.extended]
                 problem = RadialProblem(kinetic, diagonal, terms, nodes[-1], lifts, set_up.demand, set_up.static)
@@ -76,7 +76,7 @@ class RadialSubdomains(Subdomains):
         return change, mismatch
 
 
-def _local_kinetic(contour: Contour, cell: Cell, mu: complex) -> tuple[sparse.csr_matrix, Array]:
+def local_kinetic(contour: Contour, cell: Cell, mu: complex) -> tuple[sparse.csr_matrix, Array]:
     """Returns the kinetic matrix of an extended cell with Robin's condition, and the factors on its load."""
     part, mass = cell.extended, contour.weights_on(cell.extended_elements)[cell.extended]
     robin = np.zeros(len(mass), np.result_type(mu, float))

@@ -1,0 +1,222 @@
+"""Pairs of radial cells, and the channels that the repulsion and the fields reach."""
+
+from dataclasses import dataclass, replace
+from math import ceil, floor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from meshes.axis import Axis
+from meshes.balance import deal_boxes
+from meshes.coupled_waves import CoupledWaves
+from meshes.grading import split_widest
+from meshes.pair_grid import PairGrid
+from meshes.partial_waves import frame_of
+from meshes.symmetry import Box
+from meshes.tensors import Array
+from solvers.errors import InputError
+from solvers.families.coupled.costs import PairCosts
+from solvers.families.coupled.reach import checked_frame, chosen_inner_l, chosen_pair_radius, chosen_total_l
+from solvers.families.spherical.design import L_PER_DEGREE, SphericalBasis
+from solvers.families.spherical.radial_design import RadialDesign, chosen_degree
+from solvers.families.spherical.radial_mesh import profile_of, radial_edges
+from solvers.families.spherical.reach import field_directions
+from solvers.model.experiment import Experiment
+from solvers.model.system import System
+from solvers.resolution.costs import Costs
+from solvers.resolution.design import Design, Restriction, symmetries_of
+from solvers.resolution.drive import Drive
+from solvers.resolution.element_size import wave_size
+from solvers.resolution.mean_field import Profile
+from solvers.settings.capabilities import Capability
+from solvers.settings.request import MeshRequest
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+    from solvers.distributed.pair_space import PairSpace
+    from solvers.schwarz.subdomains import LocalSetUp, Subdomains
+
+MOST_CHANNELS = 5000  # a limit of cost, since the tables of the channels are dense
+# These are empirical; docs/helium.md has the errors that result.
+ORDER = 6  # with which errors fall as the degree rises, and the channels with it; the cusp keeps it low
+CUSP_SIZE, CUSP_GROWTH = 1.2, 0.45  # of an element where the electrons meet: in sizes of the ion, and per distance
+CORE_REACH = 13.0  # sizes of the ion that the first cell holds; its density has fallen to 1e-9 there
+CELL_NODES, WHOLE_NODES = 48, 160  # of a further cell in a pulse, and of the one cell of bound states
+RUNGS, FIRST_RUNG = 5, 3  # of the ladder towards high l: their number, and the first l above L
+CUSP_REACH = 8.0  # sizes of the ion, within which the ladder's second mesh has its elements halved
+LEAST_TOTAL = 2  # the highest L that even a coarser basis keeps, since two photons reach it
+ROOM = 0.5  # of the outer electron's binding energy, by which a flow's shift lies below the wanted level
+
+
+@dataclass(frozen=True)
+class CoupledBasis(SphericalBasis):
+    """The settings of coupled partial waves. None leaves a choice to the rules."""
+
+    capabilities = frozenset(
+        SphericalBasis.capabilities - {Capability.ASSEMBLED_MATRICES, Capability.ALL_FLOWS} | {Capability.SLEEP}
+    )
+
+    highest_total_l: int | None = None
+    highest_inner_l: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CoupledDesign(RadialDesign[CoupledBasis, "PairSpace"]):
+    """A discretisation by Lobatto elements along both radii, times coupled spherical harmonics."""
+
+    decomposition: PairGrid
+
+    @classmethod
+    def for_request(
+        cls, system: System, experiment: Experiment | None, request: MeshRequest[CoupledBasis]
+    ) -> "CoupledDesign":
+        extent = request.extent or chosen_pair_radius(system, experiment, request)
+        profile = profile_of(system.centre, request.states, extent)
+        profile = replace(profile, second_level=system.core.energy - system.threshold)
+        return cls.of(system, experiment, replace(request, extent=extent), [profile])
+
+    @classmethod
+    def of(
+        cls, system: System, experiment: Experiment | None, request: MeshRequest[CoupledBasis], profiles: list[Profile]
+    ) -> "CoupledDesign":
+        basis, (profile,) = request.basis, profiles
+        degree = basis.degree or chosen_degree(request.tolerances)
+        edges = np.array(basis.edges or _edges(system, experiment, request, profile, degree))
+        is_moving = experiment is not None and not experiment.resonances
+        core = int(np.clip(np.abs(edges - CORE_REACH * system.core.size).argmin(), 1, len(edges) - 2))
+        cells = 1 + ceil(degree * (len(edges) - 1 - core) / CELL_NODES)
+        cells = request.cells or (cells if is_moving or degree * len(edges) > WHOLE_NODES else 1)
+        axis = Axis(edges := split_widest(edges, cells), degree)
+        starts = np.linspace(min(core, len(edges) - cells), len(edges) - 1, cells)[:-1]
+        waves = _waves(system, experiment, request, profile)
+        grid = PairGrid(
+            (axis,),
+            cells,
+            basis.overlap,
+            *symmetries_of(system, request),
+            cell_starts=((0, *np.floor(starts + 0.5).astype(int).tolist()),),
+            waves=waves,
+        )
+        total = waves.totals[-1] if len(waves.totals) > 1 else basis.highest_total_l
+        basis = replace(basis, degree=degree, highest_l=waves.highest, highest_total_l=total)
+        basis = replace(basis, highest_inner_l=waves.inner) if experiment else basis
+        return cls(replace(request, basis=basis, cells=cells), grid, profiles)
+
+    def with_degree(self, degree: int) -> "CoupledDesign":
+        """Returns the same cells with another degree, and with fewer or more channels in step with it."""
+        grid, waves, change = self.decomposition.with_degree(degree), self.decomposition.waves, degree - self.degree
+        totals, inner = waves.totals, max(waves.inner + change, min(waves.inner, 1))
+        if len(totals) > 1:
+            last = totals[-1] * L_PER_DEGREE**-change
+            totals = range(1 + (ceil(last) if change > 0 else max(floor(last), min(totals[-1], LEAST_TOTAL))))
+        highest = max(waves.highest + inner - waves.inner + totals[-1] - waves.totals[-1], inner, totals[-1])
+        return replace(
+            self, decomposition=replace(grid, waves=replace(waves, highest=highest, inner=inner, totals=totals))
+        )
+
+    def ladder(self, system: System) -> list[list[Design]]:
+        """Returns rungs of rising l for the states alone, on their own mesh and then with the inner elements halved."""
+        basis = CoupledBasis(highest_l=system.centre.angular_momentum)
+        request = replace(self.request, basis=basis, neglected=0.0, mirrored=True)
+        base = self.for_request(system, None, request)
+        edges, first = base.decomposition.radial.edges, system.centre.angular_momentum + FIRST_RUNG + request.refinement
+        middles = ((edges[1:] + edges[:-1]) / 2)[edges[:-1] < CUSP_REACH * system.core.size]
+        return [
+            [base._rung(Axis(own, base.degree), highest) for highest in range(first + skipped, first + RUNGS)]
+            for own, skipped in ((edges, 1), (np.union1d(edges, middles), 0))
+        ]
+
+    @property
+    def highest_l(self) -> int:
+        return self.decomposition.waves.highest
+
+    def _rung(self, axis: Axis, highest: int) -> "CoupledDesign":
+        grid = self.decomposition
+        waves = replace(grid.waves, highest=highest, inner=highest)
+        return replace(self, decomposition=replace(grid, axes=(axis,), waves=waves))
+
+    def of_total(self, total: int, states: int) -> "CoupledDesign":
+        grid = self.decomposition
+        grid = replace(grid, waves=replace(grid.waves, totals=range(total, total + 1)))
+        return replace(self, decomposition=grid, request=replace(self.request, states=states))
+
+    def space(self, comm: "MPI.Comm", owners: dict[Box, int] | None = None) -> "PairSpace":
+        from solvers.distributed.pair_space import PairSpace
+
+        return PairSpace(self.decomposition, comm, owners or deal_boxes(self.decomposition, comm.size, self.awake))
+
+    def subdomains(self, space: "PairSpace", system: System, set_up: "LocalSetUp") -> "Subdomains":
+        from solvers.families.coupled.subdomains import PairSubdomains
+
+        return PairSubdomains(space, system.core, _room(system), set_up)
+
+    def restriction(self, space: "PairSpace", system: System) -> Restriction:
+        from solvers.families.coupled.symmetry import restriction_of
+
+        return restriction_of(space, system, self.profiles[0], _room(system))
+
+    def stored_arrays(self, space: "PairSpace", state: Array) -> dict[str, tuple[Any, str]]:
+        grid, waves = space.decomposition, space.decomposition.waves
+        arrays = {"channels": waves.labels, "frame": waves.frame, "plane": waves.plane, "magnetic": waves.magnetic}
+        arrays |= {"inner_channels": grid.channels(((0,), (1,)))}
+        return {f"mesh/{name}": (values, "1") for name, values in arrays.items()}
+
+    def describe(self) -> str:
+        waves = self.decomposition.waves
+        total = f"L = {waves.totals[-1]}"
+        return (
+            f"{len(self.decomposition.radial.elements)} radial elements of degree {self.degree}, "
+            f"{waves.count} channel{'s' * (waves.count > 1)} up to l = {waves.highest} and {total}"
+        )
+
+    @property
+    def costs(self) -> Costs:
+        return PairCosts(self.decomposition)
+
+    @property
+    def order(self) -> float:
+        return ORDER
+
+
+def _room(system: System) -> float:
+    return ROOM / (2 * system.centre.size**2)
+
+
+def _edges(system: System, experiment: Experiment | None, request: MeshRequest, profile: Profile, degree: int) -> Array:
+    """Returns the outer electron's edges, with finer elements where the two meet and where a resonance decays."""
+    core, tolerances = system.core, request.tolerances
+    drive = Drive.of(system, experiment).watched(system, experiment) if experiment else None
+    limits = (
+        CUSP_SIZE * core.size + CUSP_GROWTH * profile.points if not experiment else 2.5 * core.size + profile.points
+    )
+    if experiment and experiment.resonances:
+        kinetic = max(experiment.resonances.near - core.energy - system.threshold, 0.0)
+        wavenumber = np.sqrt(
+            2 * (kinetic + abs(experiment.resonances.static_field) * profile.points) + 0.1 / core.size**2
+        )
+        limits = np.minimum(limits, wave_size(wavenumber, degree, np.array(1 / tolerances.energy)))
+    absorber = experiment.absorber if experiment else None
+    return radial_edges(system.centre, profile, drive, absorber, degree, request, limits)
+
+
+def _waves(
+    system: System, experiment: Experiment | None, request: MeshRequest[CoupledBasis], profile: Profile
+) -> CoupledWaves:
+    basis, first = request.basis, system.centre.angular_momentum
+    key = "resonances.static_field" if experiment and experiment.resonances else "pulse.polarization"
+    span, frame = frame_of(field_directions(experiment))
+    frame, last = checked_frame(system, span, frame, key), first
+    if experiment and span:
+        clear = profile.points[-1] - (experiment.absorber.width if experiment.absorber else 0.0)
+        last = basis.highest_total_l or chosen_total_l(system, experiment, profile, clear, request.tolerances)
+    inner = chosen_inner_l(system, experiment, profile, last - first, request.tolerances)
+    if not span and basis.highest_l is not None:
+        inner = basis.highest_l
+    inner = inner if basis.highest_inner_l is None else basis.highest_inner_l
+    highest = last + inner if basis.highest_l is None else basis.highest_l
+    last, inner = min(last, highest) if span else last, min(inner, highest)
+    if (last + 1 if span else 1) * (inner + 1) * min(inner + 2, last + 1) > MOST_CHANNELS:
+        given = "basis.highest_total_l" if basis.highest_total_l else "basis.highest_l"
+        raise InputError(given, f"l up to {highest} and L up to {last} make over {MOST_CHANNELS} channels")
+    return CoupledWaves(highest, inner, range(0 if span else first, last + 1), system.centre.magnetic, frame)

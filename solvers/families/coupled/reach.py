@@ -1,0 +1,89 @@
+"""How far two electrons get: in radius, and in angular momentum."""
+
+from dataclasses import replace
+from math import ceil, log10, sqrt
+
+import numpy as np
+
+from meshes.tensors import Array
+from solvers.errors import InputError
+from solvers.families.spherical.reach import chosen_highest_l, chosen_radius
+from solvers.model.experiment import Experiment
+from solvers.model.system import System
+from solvers.resolution.drive import Drive
+from solvers.resolution.faintness import least_yield
+from solvers.resolution.flight import settling_time
+from solvers.resolution.mean_field import Profile
+from solvers.resolution.sizes import round_up
+from solvers.settings.request import MeshRequest
+from solvers.settings.tolerances import DEFAULT_ACCURACY, Tolerances
+
+# All of these are empirical; docs/helium.md has the errors that result. Those of l are for the default accuracy.
+BOUND_L, DRIVEN_L = 6, 3  # of the electron that has less
+PAIR_L = 1  # more, where the directions of two free electrons are wanted
+TOTAL_SHARE = 0.75  # of the range of l that one electron gets, since the aims for two are looser
+IONISED_ION = 1e-5  # the low estimate of the ion's own yield, from which both electrons need the whole range of l
+MOST_PHOTONS = 2  # that free both electrons, for a box that holds the pairs; more leave them too few
+BANDWIDTH, FLIGHT_SHARE = 8.0, 0.8  # radians over the pulse, and the share of it for which a pair flies
+
+
+def chosen_pair_radius(system: System, experiment: Experiment | None, request: MeshRequest) -> float:
+    """Returns the radius of a chosen box. Where their spectra are wanted, it holds the pairs that few photons free."""
+    radius = chosen_radius(system, experiment, request)
+    if not (experiment and experiment.absorber and (excess := pair_energy(system, experiment))):
+        return radius
+    time = FLIGHT_SHARE * Drive.of(system, experiment).age + settling_time(system)
+    return max(radius, round_up(sqrt(2 * excess) * time) + experiment.absorber.width)
+
+
+def pair_energy(system: System, experiment: Experiment) -> float:
+    """Returns the most energy of two electrons that one or two photons free, or zero if there are none to watch."""
+    if not experiment.photoelectrons:
+        return 0.0
+    drive = Drive.of(system, experiment)
+    binding = system.threshold - system.core.energy + 1 / (2 * system.centre.size**2)
+    photon = max((pulse.frequency or pulse.highest_frequency for pulse in experiment.laser.pulses), default=0.0)
+    if MOST_PHOTONS * photon <= binding or not drive.age:
+        return 0.0
+    return ceil(binding / photon) * photon - binding + BANDWIDTH / drive.age
+
+
+def chosen_inner_l(
+    system: System, experiment: Experiment | None, profile: Profile, gained: int, tolerances: Tolerances
+) -> int:
+    """Returns the highest l of the electron that has less. The fields raise L by `gained`."""
+    digits = log10(tolerances.energy) / log10(DEFAULT_ACCURACY)
+    if not experiment or experiment.resonances:
+        return ceil(digits * BOUND_L)
+    drive, ion = (
+        Drive.of(system, experiment),
+        replace(profile, levels=np.array([system.core.energy - system.threshold])),
+    )
+    has_pairs = bool(pair_energy(system, experiment))
+    inner = max(round(digits * DRIVEN_L), 1) + PAIR_L * has_pairs + int(drive.speed * system.core.size)
+    return max(inner, gained) if system.centre.spring or least_yield(drive, [ion]) > IONISED_ION else inner
+
+
+def chosen_total_l(
+    system: System, experiment: Experiment, profile: Profile, clear: float, tolerances: Tolerances
+) -> int:
+    """Returns the highest L that the fields give to a part of the state that matters."""
+    first = system.centre.angular_momentum
+    return first + ceil(TOTAL_SHARE * (chosen_highest_l(system, experiment, profile, 1, clear, tolerances) - first))
+
+
+def checked_frame(system: System, span: int, frame: Array, key: str) -> Array:
+    """Returns the frame of fields that span so many dimensions, and raises InputError unless they keep M = 0."""
+    if span > 1:
+        raise InputError(
+            key,
+            "should keep to one line for two electrons in spherical coordinates, which rules out an ellipticity "
+            "and crossed pulses; electrons = 1 takes any polarisation",
+        )
+    if not (span and system.centre.angular_momentum):
+        return frame
+    if system.centre.magnetic:
+        raise InputError("ground_state.magnetic", "should be 0 for two electrons in a field")
+    if abs(frame[2, 2]) < 1 - 1e-12:
+        raise InputError(key, "should be [0, 0, 1] for two electrons with ground_state.angular_momentum above 0")
+    return np.eye(3)

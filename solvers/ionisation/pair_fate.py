@@ -1,0 +1,151 @@
+"""What becomes of two electrons in spherical coordinates after the pulse.
+
+The low excited states are taken out first, since no product of levels describes them well enough. The rest is carried
+on without a field, until the electrons are clear of each other. It is then read, and added to what has left.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from meshes.tensors import Array, squared
+from solvers.distributed.space import Space, transferred
+from solvers.errors import ConvergenceError
+from solvers.families.coupled.reach import pair_energy
+from solvers.ground_state.problem import EigenProblem
+from solvers.ground_state.spectrum import lowest_states
+from solvers.ionisation.field_free import Watcher
+from solvers.ionisation.pair_reading import PairReader
+from solvers.ionisation.pair_spectra import free_pairs, ion_states, photoelectrons
+from solvers.observables.departures import Departures
+from solvers.observables.levels import Levels
+from solvers.observables.spectra import Spectrum
+from solvers.progress import Progress
+from solvers.resolution.flight import settling_time
+from solvers.settings.flow import FlowSettings
+from solvers.stepping.setting import Setting
+
+# These are empirical.
+MISREAD = 5e-3  # of a low excited state that is left in, the share that is read as free
+WORTH_REMOVING = 1e-4  # of all that is free, from which the bound states of an L are solved for
+MOST_REMOVED, RESIDUAL = 3, 1e-4  # states of each L, and the residual to which they are solved
+PAIR_MARGIN = 1.5  # on the highest energy of a pair, where their spectrum ends
+
+
+class Fate(NamedTuple):
+    """The probabilities, with the errors of their reading."""
+
+    total: float
+    double: float
+    excited: float
+    error: float
+    double_error: float
+    spectra: dict[str, Spectrum]
+
+
+class Settling:
+    """The `Watcher` that adds up what leaves after the pulse, and reads the state halfway and at the end."""
+
+    def __init__(self, departures: Departures, reader: PairReader, steps: int, time_step: float) -> None:
+        self._departures, self._reader, self._steps, self._time_step = departures, reader, steps, time_step
+        self.longest, self.halfway = steps * time_step, np.zeros(2)
+
+    def step(self, number: int, space: Space, state: Array) -> bool:
+        self._departures.add_field_free(space.coupled, state, number * self._time_step, bool(number) * self._time_step)
+        if number in (self._steps // 2, self._steps):
+            self.space, self.state, self.reading = space.coupled, state, self._reader.read(space.coupled, state)
+            self.halfway = self.yields if number < self._steps else self.halfway
+        return number < self._steps
+
+    @property
+    def departed(self) -> dict[tuple[int, int], float]:
+        """The probability that has left with the ion in each bound level."""
+        departures = self._departures
+        return {
+            (degree, k): float(share * row[k])
+            for degree, row in enumerate(departures.probabilities[0, :-1])
+            for k, share in enumerate(departures.levels.of(degree).shares)
+        }
+
+    @property
+    def yields(self) -> Array:
+        """The total and the double ionisation, as of the last reading."""
+        left, reading = self._departures.probabilities[0, -1, 0], self.reading
+        return left + np.array(
+            [reading.size - sum(reading.bound.values()), reading.double - sum(self.departed.values())]
+        )
+
+    def tallies(self) -> dict[str, Array]:
+        return self._departures.tallies() | {"halfway": self.halfway}
+
+    def restore(self, tallies: dict[str, Array]) -> None:
+        self._departures.restore(tallies)
+        self.halfway = tallies["halfway"]
+
+
+def fate_of_a_pair(
+    setting: Setting,
+    departures: Departures,
+    space: Space,
+    state: Array,
+    time_step: float,
+    carry_on: Callable[[Watcher, Array], None],
+) -> Fate:
+    """Returns the fate of a state less its known bound states, which `carry_on` steps. It is collective."""
+    system, experiment, before = setting.task.system, setting.experiment, departures.tallies()
+    reader = PairReader(system, departures, space.coupled.decomposition.waves.highest)
+    first = reader.read(space.coupled, state)
+    free = departures.probabilities[0, -1, 0] + first.size - sum(first.bound.values())
+    removed = left_in = 0.0
+    guide = Levels(system.centre.potential, departures.levels.axis, max(first.bound, default=0))
+    for total, weight in space.comm.bcast(first.bound).items():
+        count = min(guide.of(total).trusted - (system.multiplicity == 3 and not total), MOST_REMOVED)
+        if space.comm.bcast(count < 1 or weight < WORTH_REMOVING * free):
+            left_in += weight
+            continue
+        for bound in _lowest_states(setting, space, total, count):
+            state = state - (amplitude := space.inner(bound, state)) * bound
+            removed += float(squared(np.asarray(amplitude)))
+
+    settling = Settling(departures, reader, 2 * ceil(settling_time(system) / (2 * time_step)), time_step)
+    try:
+        carry_on(settling, state)
+        reading, (total_yield, double) = settling.reading, settling.yields.tolist()
+        levels = {
+            level: settling.departed.get(level, 0.0) + reading.ions.get(level, 0.0) for level in departures.listed
+        }
+        levels[0, 0] += reading.doubly_excited
+        spectra = {"ion_states": ion_states(departures, levels)}
+        if wanted := experiment.photoelectrons:
+            time = setting.clock.time(setting.clock.first_step_from(experiment.laser.end)) + settling.longest
+            spectra["photoelectrons"] = photoelectrons(departures, reading, time, settling.space)
+            highest = PAIR_MARGIN * pair_energy(system, experiment) or wanted.highest_energy or 1.0
+            spectra["double_ionisation"] = free_pairs(
+                system, departures, reader, settling.space, settling.state, highest
+            )
+    finally:
+        departures.restore(before)  # checkpoints keep its sums as of the pulse's end
+    change, misread = np.abs(settling.halfway - [total_yield, double]), MISREAD * left_in
+    errors = change[0] + reading.bound_error + misread, change[1] + reading.near_threshold / 4 + misread
+    return space.comm.bcast(
+        Fate(total_yield, max(double, 0.0), removed + sum(reading.bound.values()), *errors, spectra)
+    )
+
+
+def _lowest_states(setting: Setting, space: Space, total: int, count: int) -> list[Array]:
+    """Returns the lowest bound states of one L, in the boxes and the channels of a space."""
+    task, design = setting.task, setting.start.design.of_total(total, count)
+    system = replace(task.system, attraction=replace(task.system.centre, angular_momentum=total))
+    problem = EigenProblem(design, own := design.space(space.comm, space.owners), system, task.schwarz.plain())
+    assert problem.restriction
+    found = lowest_states(problem, [problem.restriction.start], count, FlowSettings(RESIDUAL), Progress())
+    problem.destroy()
+    if found.failure:
+        raise ConvergenceError(found.failure)
+    threshold = setting.threshold or 0.0
+    return transferred(
+        [x for x, energy in zip(found.states, found.energies, strict=True) if energy < threshold], own, space
+    )
