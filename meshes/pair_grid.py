@@ -50,6 +50,10 @@ class PairGrid(RadialGrid):
             return Mirror((*permutation.electrons, 2), permutation.sign)
         return Layout(2, 1, self.waves).mirror(permutation)
 
+    def own_sign(self, box: Box) -> int:
+        """Returns the sign of a state under exchange if the box is its own mirror image, and else zero."""
+        return 0 if _side(box) else min(member.sign for member in self.pauli.members())
+
     def locate(self, box: Box) -> tuple[Box, Mirror]:
         stored, permutation = self.symmetry.locate(box)
         return stored, self.mirror(permutation, stored)

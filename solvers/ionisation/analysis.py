@@ -142,12 +142,13 @@ class PostPulseAnalysis:
 
     def _of_coupled_waves(self, departures: Departures, check_room: RoomCheck, progress: Progress) -> Ionisation:
         """Returns the probabilities, and fills `spectra`."""
+        step = self._step * (1 if self._experiment.photoelectrons else LONGER_STEP)
 
         def carry_on(watcher: Watcher, state: Array) -> None:
             self._excited_part = state
-            self._propagate_field_free([watcher], SCHEMES["pade"], self._step, check_room, progress)
+            self._propagate_field_free([watcher], SCHEMES["pade"], step, check_room, progress)
 
-        fate = fate_of_a_pair(self._setting, departures, self._end.space, self._excited_part, self._step, carry_on)
+        fate = fate_of_a_pair(self._setting, departures, self._end.space, self._excited_part, step, carry_on)
         self.spectra, excited = (
             fate.spectra,
             None if self._known_excited is None else self._known_excited + fate.excited,

@@ -32,7 +32,9 @@ class PairHamiltonian(SphericalOperator):
         super().__init__(space, absorber)
         self._grid, self._core = space.decomposition, core
         faces = [face for box in space.boxes for face in Face.around(self._grid, self._real, box)]
-        self._exchange = Exchange(space, [face.piece for face in faces if not space.sleeps(face.piece.source)])
+        self._exchange = Exchange(
+            space, [face.piece for box in space.boxes for face in self._open_faces(self._real, box)]
+        )
         self._walls = [face for face in faces if space.sleeps(face.piece.source)]
         self._axes = cache(self._axes_of)
 
@@ -62,7 +64,10 @@ class PairHamiltonian(SphericalOperator):
         repulsion = 0.0
         for box, block, (terms, _) in zip(self._space.boxes, self._space.blocks(state), self._closed, strict=True):
             values = channels_first(block)
-            terms.add_higher_multipoles(values, image := tables.repulsion(0, self._grid.region(box)) * values)
+            terms.add_higher_multipoles(values, image := np.zeros_like(values))
+            image = (2 if self._grid.own_sign(box) else 1) * image + tables.repulsion(
+                0, self._grid.region(box)
+            ) * values
             repulsion += float(np.vdot(values, image).real)
         repulsion = float(self._space.total(np.array(repulsion)))
         return named_parts(energy - external - repulsion, external, repulsion)
@@ -117,10 +122,14 @@ class PairHamiltonian(SphericalOperator):
     ) -> Array:
         """Returns the product with an operator, given its terms inside a box and those across the faces."""
         space, result, fetched = self._space, np.empty_like(state), iter(self._exchange.fetch(state))
-        for (terms, faces), block, target in zip(parts, space.blocks(state), space.blocks(result), strict=True):
+        for box, (terms, faces), block, target in zip(
+            space.boxes, parts, space.blocks(state), space.blocks(result), strict=True
+        ):
             image = inside(terms, channels_first(block))
             for face in faces:
                 face.add(next(fetched), image, kinetic, gradient)
+            if sign := self._grid.own_sign(box):
+                (np.add if sign > 0 else np.subtract)(image, image[self._grid.waves.swapped].swapaxes(1, 2), out=image)
             target[...] = image.transpose(1, 2, 0)
         return result
 
@@ -140,11 +149,16 @@ class PairHamiltonian(SphericalOperator):
         return self._parts_of(self.open_tables) if self._absorber else self._closed
 
     def _parts_of(self, tables: RadialTables) -> Parts:
-        grid, sleeps = self._grid, self._space.sleeps
+        grid = self._grid
         return [
             (
-                Terms(tables, grid.region(box), grid.channels(box)),
-                [face for face in Face.around(grid, tables.contour, box) if not sleeps(face.piece.source)],
+                Terms(tables, grid.region(box), grid.channels(box), bool(grid.own_sign(box))),
+                self._open_faces(tables.contour, box),
             )
             for box in self._space.boxes
         ]
+
+    def _open_faces(self, contour: Contour, box: Box) -> list[Face]:
+        """Returns the faces towards boxes that are awake, without those that are mirror images."""
+        faces = [face for face in Face.around(self._grid, contour, box) if not self._space.sleeps(face.piece.source)]
+        return [face for face in faces if not (face.axis and self._grid.own_sign(box))]

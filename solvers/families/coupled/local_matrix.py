@@ -1,57 +1,25 @@
 """The Mat of one pair of radial cells, with fast diagonalisation as its preconditioner.
 
-Each cell and l has the modes of one electron. In their products the preconditioner keeps the diagonal of H, with the
-monopole of the repulsion. It works in single precision, since the Schwarz iteration corrects far larger errors.
+In the products of the cells' modes, the preconditioner keeps the diagonal of H, with the monopole of the repulsion.
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from math import sqrt
-from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from meshes.eigenpairs import eigenpairs
 from meshes.layout import Vector
 from meshes.mirror import Region
 from meshes.tensors import Array
 from solvers.backend.scalars import Encoding, Shell
-from solvers.families.coupled.terms import RadialTables, Terms, channels_first, plain
+from solvers.families.coupled.modes import CellModes, along_first, along_second
+from solvers.families.coupled.terms import RadialTables, Terms, channels_first
 from solvers.local.solver import Demand
 
-SCREENING_RADIUS = 4.0  # sizes of the ion, beyond which a mode feels the other electron's charge; empirical
-WORST_CONDITION = 300.0  # of modes that stay in single precision; the rounding error grows with its square
 NO_UNDERFLOW = 1e-12  # relative; it is added to all values, since denormal numbers would slow the products down
-
-
-class Modes(NamedTuple):
-    levels: Array  # without the screening
-    vectors: Array  # as columns
-    inverse: Array
-    weights: Array  # by mode and node; each row adds up to one
-
-
-class CellModes:
-    """The modes of one extended cell, by l."""
-
-    def __init__(self, tables: RadialTables, rows: slice, kinetic: Array) -> None:
-        self.kinetic, self._tables, self._rows, self.of = plain(kinetic), tables, rows, cache(self._of)
-        radii, core = plain(tables.contour.nodes[rows]), tables.core
-        self._screening = -core.repulsion * np.expm1(-((np.abs(radii) / (SCREENING_RADIUS * core.size)) ** 2)) / radii
-
-    def _of(self, degree: int) -> Modes:
-        matrix = plain(self.kinetic + np.diag(self._tables.one_body[degree, self._rows] + self._screening))
-        if matrix.dtype.kind == "f":
-            levels, vectors = eigenpairs(matrix)
-            inverse, weights, kind = vectors.T, vectors.T**2, np.dtype(np.float32)
-        else:  # the modes are far from orthogonal, so they would amplify any change that is not alike for all
-            levels, vectors = np.linalg.eig(matrix)
-            inverse, weights = np.linalg.inv(vectors), np.full(matrix.shape, 1 / len(matrix))
-            kind = np.dtype(np.complex64 if np.abs(inverse).max() < WORST_CONDITION else complex)
-        vectors, inverse = (np.where(np.abs(x) > NO_UNDERFLOW, x, 0).astype(kind) for x in (vectors, inverse))
-        return Modes(levels - weights @ self._screening, vectors, inverse, weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,16 +28,20 @@ class PairProblem:
     region: Region  # of the extended box
     channels: Array
     cells: tuple[CellModes, CellModes]
+    sign: int  # of the values under exchange, if the box is its own mirror image; else zero
     least: float  # of a flow's shifted levels; a lower one would make the preconditioner indefinite
     demand: Demand
 
     @cached_property
     def terms(self) -> Terms:
-        return Terms(self.tables, self.region, self.channels, [cell.kinetic for cell in self.cells])
+        return Terms(self.tables, self.region, self.channels, False, [cell.kinetic for cell in self.cells])
 
     @cached_property
-    def degrees(self) -> list[tuple[int, int]]:
-        return [(first, second) for first, second, _ in self.tables.waves.labels[self.channels].tolist()]
+    def groups(self) -> dict[tuple[int, int], Array]:
+        """The places of the channels of each l1 and l2, without those that are mirror images."""
+        degrees = self.tables.waves.labels[self.channels, :2]
+        distinct = [(a, b) for a, b in np.unique(degrees, axis=0).tolist() if a <= b or not self.sign]
+        return {pair: np.flatnonzero((degrees == pair).all(1)) for pair in distinct}
 
     def levels(self, first: int, second: int) -> Array:
         """Returns the diagonal of H in the products of the modes of two l."""
@@ -86,12 +58,13 @@ class PairMatrix:
     def __init__(self, problem: PairProblem, shift: complex, encoding: Encoding, comm: MPI.Comm) -> None:
         self._problem, self._shift, self._couplings = problem, shift, (0.0, 0.0)
         self._shape = (*[len(cell.kinetic) for cell in problem.cells], len(problem.channels))
-        self._single = np.complex64 if isinstance(shift, complex) else np.float32
+        self._kind = np.result_type(*[problem.cells[k].of(pair[k]).left for pair in problem.groups for k in (0, 1)])
         self._inverse_levels = {}
-        for degrees in set(problem.degrees):
-            levels = problem.levels(*degrees) + shift
-            levels = levels if isinstance(shift, complex) else np.maximum(levels, problem.least)
-            self._inverse_levels[degrees] = (1 / levels).astype(self._single)
+        for degrees in problem.groups:
+            levels = problem.levels(*degrees)[:, None] + shift
+            inverse = 1 / (levels if isinstance(shift, complex) else np.maximum(levels, problem.least))
+            parts = inverse.real, inverse.imag * [[-1], [1]]
+            self._inverse_levels[degrees] = [part.astype(self._kind) for part in parts]
         self.matrix = Shell(self._multiply, encoding, comm).matrix(int(np.prod(self._shape)))
         self._preconditioner = Shell(self._invert, encoding, comm)
 
@@ -114,20 +87,19 @@ class PairMatrix:
         return image.transpose(1, 2, 0).ravel()
 
     def _invert(self, values: Array) -> Array:
-        scale = sqrt(np.vdot(values, values).real) or 1.0
-        work = np.empty((self._shape[2], *self._shape[:2]), self._single)
-        np.multiply(values.reshape(self._shape).transpose(2, 0, 1), 1 / scale, out=work, casting="same_kind")
+        """Applies the preconditioner. Its work array has the axes channel, r1, real or imaginary part, and r2."""
+        problem, scale = self._problem, sqrt(np.vdot(values, values).real) or 1.0
+        reals = np.multiply(values.view(float), 1 / scale, out=np.empty(values.view(float).size, self._kind))
+        work = np.ascontiguousarray(reals.reshape(*self._shape, -1).transpose(2, 0, 3, 1))
         work += NO_UNDERFLOW
-        for layer, degrees in zip(work, self._problem.degrees, strict=True):
-            rows, columns = self._problem.cells[0].of(degrees[0]), self._problem.cells[1].of(degrees[1])
-            in_modes = _product(columns.inverse, _product(rows.inverse, layer).T).T * self._inverse_levels[degrees]
-            layer[...] = _product(rows.vectors, _product(columns.vectors, in_modes.T).T)
-        result = np.empty(self._shape, values.dtype)
-        np.multiply(work.transpose(1, 2, 0), np.float64(scale), out=result, dtype=values.dtype)
-        return result.ravel()
-
-
-def _product(matrix: Array, block: Array) -> Array:
-    if block.dtype.kind == "c" and matrix.dtype.kind != "c":  # half the work of a complex product
-        return (matrix @ np.ascontiguousarray(block).view(block.real.dtype)).view(block.dtype)
-    return matrix @ block
+        for degrees, places in problem.groups.items():
+            rows, columns = problem.cells[0].of(degrees[0]), problem.cells[1].of(degrees[1])
+            block = along_second(columns.inverse_right, along_first(rows.inverse_left, work[places]))
+            real, imaginary = self._inverse_levels[degrees]
+            block = block * real + block[:, :, ::-1] * imaginary if block.shape[2] > 1 else block * real
+            work[places] = block = along_first(rows.left, along_second(columns.right, block))
+            if problem.sign and degrees[0] != degrees[1]:
+                work[problem.tables.waves.swapped[places]] = problem.sign * block.swapaxes(1, 3)
+        result = np.empty(values.shape, values.dtype)
+        np.multiply(work.transpose(1, 3, 0, 2), scale, out=result.view(float).reshape(*self._shape, -1), dtype=float)
+        return result

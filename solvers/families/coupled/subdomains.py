@@ -10,7 +10,8 @@ from solvers.backend import profiling
 from solvers.distributed.exchange import Exchange, Piece
 from solvers.distributed.pair_space import PairSpace
 from solvers.families.coupled.hamiltonian import PairHamiltonian
-from solvers.families.coupled.local_matrix import CellModes, PairMatrix, PairProblem
+from solvers.families.coupled.local_matrix import PairMatrix, PairProblem
+from solvers.families.coupled.modes import CellModes
 from solvers.families.spherical.subdomains import RadialSubdomain, local_kinetic
 from solvers.local.solver import LocalSolver, choose_form
 from solvers.model.pair import Core
@@ -43,7 +44,7 @@ class PairSubdomains(Subdomains):
             for box in space.boxes:
                 cells, channels = grid.cells(box), grid.channels(box)
                 region, modes = tuple(cell.extended for cell in cells), (of_cell(*box[0])[0], of_cell(*box[1])[0])
-                problem = PairProblem(tables, region, channels, modes, least, set_up.demand)
+                problem = PairProblem(tables, region, channels, modes, grid.own_sign(box), least, set_up.demand)
                 solvers = {z: LocalSolver(PairMatrix, problem, z, set_up.demand, self._comm) for z in set_up.shifts}
                 self._members.append(RadialSubdomain(box, [], solvers, tuple(cell.core for cell in cells)))
                 self._places.append([])

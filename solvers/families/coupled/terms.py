@@ -44,29 +44,38 @@ class RadialTables:
 
 
 class Terms:
-    """The products of the terms with values on a block, which is taken to be surrounded by zeros."""
+    """The products of the terms with values on a block, which is taken to be surrounded by zeros.
 
-    def __init__(self, tables: RadialTables, region: Region, channels: Array, kinetic: Sequence[Array] = ()) -> None:
+    On a block that is its own mirror image, `halved` terms give a result whose sum with its image is the product.
+    """
+
+    def __init__(
+        self, tables: RadialTables, region: Region, channels: Array, halved: bool, kinetic: Sequence[Array] = ()
+    ) -> None:
         """Cuts the terms from the tables. `kinetic` takes the place of the two blocks of the axis's own matrix."""
-        contour, self._tables, self._region, self._channels = tables.contour, tables, region, channels
-        self._kinetic = kinetic or [plain(contour.kinetic[part, part].toarray()) for part in region]
-        self._radii = [plain(contour.nodes[part]) for part in region]
+        contour, self._tables, self._channels = tables.contour, tables, channels
+        self._parts, self._share = region[: 1 if halved else 2], 0.5 if halved else 1.0
+        self._kinetic = kinetic or [plain(contour.kinetic[part, part].toarray()) for part in self._parts]
+        self._radii = np.ix_(*[plain(contour.nodes[part]) for part in region])[: len(self._parts)]
         first, second, totals = tables.waves.labels[channels].T
         rows, columns = plain(tables.one_body[first, region[0]]), plain(tables.one_body[second, region[1]])
-        self._diagonal = rows[:, :, None] + columns[:, None, :] + tables.repulsion(0, region)
-        self._shells: list[tuple[slice, Array, Array]] = []
+        self._diagonal = self._share * (rows[:, :, None] + columns[:, None, :] + tables.repulsion(0, region))
+        self._shells: list[tuple[slice, Array, slice | Array, Array]] = []  # sources, factors, targets, matrix
         factors = cache(lambda orders: np.array([tables.repulsion(order, region)[None] for order in orders]))
         for total in np.unique(totals) if tables.core.repulsion else ():
             shell = slice(*np.searchsorted(totals, [total, total + 1]))
             orders, matrix = tables.mixers(tuple(channels[shell].tolist()))
+            targets: slice | Array = shell
+            if halved:
+                weights = (1 + np.sign(second[shell] - first[shell])) / 2
+                targets, matrix = shell.start + np.flatnonzero(weights), (weights[:, None] * matrix)[weights > 0]
             if len(orders):
-                self._shells.append((shell, factors(tuple(orders.tolist())), matrix))
+                self._shells.append((shell, factors(tuple(orders.tolist())), targets, matrix))
 
     def apply(self, values: Array, shift: complex, field: float, potential: float) -> Array:
         """Returns the product with H + field Z + shift, with p + potential in place of each p along z."""
-        result = (self._diagonal + (shift + potential**2)) * values
-        if field or potential:
-            result = result.astype(complex, copy=False)
+        result = self._diagonal * values
+        result += self._share * (shift + potential**2) * values
         for axis, matrix in enumerate(self._kinetic, start=1):
             result += apply_along(matrix, values, axis)
         self.add_higher_multipoles(values, result)
@@ -77,38 +86,37 @@ class Terms:
         return result
 
     def add_higher_multipoles(self, values: Array, result: Array) -> None:
-        for shell, factors, matrix in self._shells:
-            result[shell] += apply_along(matrix, (factors * values[shell]).reshape(-1, *values.shape[1:]), 0)
+        for shell, factors, targets, matrix in self._shells:
+            result[targets] += apply_along(matrix, (factors * values[shell]).reshape(-1, *values.shape[1:]), 0)
 
     def position(self, values: Array, factor: float) -> Array:
         """Returns the product with z1 + z2, times a factor."""
-        parts = np.empty((2, *values.shape), complex)
-        np.multiply(values, factor * self._radii[0][:, None], out=parts[0])
-        np.multiply(values, factor * self._radii[1], out=parts[1])
+        parts = np.empty((len(self._radii), *values.shape), complex)
+        for part, radii in zip(parts, self._radii, strict=True):
+            np.multiply(values, factor * radii, out=part)
         return mixed(self._leanings, parts, values.shape)
 
     def gradient(self, values: Array, factor: complex) -> Array:
-        """Returns the product with d/dz1 + d/dz2, times a factor."""
-        parts, (first, second) = np.empty((4, *values.shape), complex), self._derivatives
-        values = values.astype(complex, copy=False)
+        """Returns the product of complex values with d/dz1 + d/dz2, times a factor."""
+        parts, (first, *others) = np.empty((2, len(self._radii), *values.shape), complex), self._derivatives
         kind = float if first.dtype.kind == "f" else complex  # a real matrix takes half the work
-        np.matmul(first, values.view(kind), out=parts[0].view(kind))
-        np.matmul(values.reshape(-1, len(second)), second.T, out=parts[1].reshape(-1, len(second)))
-        np.multiply(values, 1 / self._radii[0][:, None], out=parts[2])
-        np.multiply(values, 1 / self._radii[1], out=parts[3])
+        np.matmul(first, values.view(kind), out=parts[0, 0].view(kind))
+        for second in others:
+            np.matmul(values.reshape(-1, len(second)), second.T, out=parts[0, 1].reshape(-1, len(second)))
+        for part, radii in zip(parts[1], self._radii, strict=True):
+            np.multiply(values, 1 / radii, out=part)
         result = mixed(self._gradients, parts, values.shape)
         result *= factor
         return result
 
     @cached_property
     def _derivatives(self) -> list[Array]:
-        return [plain(self._tables.contour.derivative[part, part].toarray()) for part in self._region]
+        return [plain(self._tables.contour.derivative[part, part].toarray()) for part in self._parts]
 
     @cached_property
     def _leanings(self) -> sparse.csr_matrix:
-        return sparse.hstack(
-            [matrix[self._channels][:, self._channels] for matrix in self._tables.waves.cosines], "csr"
-        )
+        cosines = self._tables.waves.cosines[: len(self._parts)]
+        return sparse.hstack([matrix[self._channels][:, self._channels] for matrix in cosines], "csr")
 
     @cached_property
     def _gradients(self) -> sparse.csr_matrix:
