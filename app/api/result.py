@@ -74,7 +74,7 @@ class Result:
             return file[path][()]
 
     def spectrum(self, kind: str) -> dict[str, Array]:
-        """Returns the arrays of "harmonics", "absorption" or "photoelectrons"."""
+        """Returns the arrays of "harmonics", "absorption", "photoelectrons" or "populations"."""
         with self._stored.open() as file:
             spectra = file.get("spectra", {})
             if kind not in spectra:
