@@ -9,6 +9,7 @@ from app.case.schema import SPINS, Case, SystemTable
 from app.scale import Scale
 from meshes.bounds import Bounds, cube
 from solvers.model.absorber import Absorber
+from solvers.model.central import UNBOUND_SIZE
 from solvers.model.experiment import Experiment, Photoelectrons
 from solvers.model.expression import Expression
 from solvers.model.interactions import Interaction
@@ -34,23 +35,32 @@ def complete_scale(case: Case) -> None:
         if charge and (sizes := law.within(FARTHEST_WELL).well_sizes(mass * charge)):
             lengths.append(sizes[1])
         masses = table.mass * (table.dimension // len(table.mass))
-        if case.domain.coordinates == "spherical":
-            lengths, bounds = [_central_length(case)], None
-        elif (formula := _potential(table, Scale())) and (length := formula_length(formula, bounds, masses)):
+        if (formula := _potential(table, Scale())) and (length := formula_length(formula, bounds, masses)):
             lengths.append(length)
         if bounds:
             lengths.append(max(high - low for low, high in bounds) / BOX_LENGTHS)
+        if case.domain.coordinates == "spherical":
+            lengths = [_central_length(case, rounded_scale(lengths))]
         case.domain.scale = rounded_scale(lengths)
     if case.propagation and (absorber := case.propagation.absorber) and absorber.kind == "potential":
         absorber.strength = absorber.strength or ABSORBER_STRENGTH * scale_of(case).energy
 
 
-def _central_length(case: Case) -> float:
-    """Returns the size in bohr of the lowest state in spherical coordinates, from trials in ever fitter units."""
-    trial = case.model_copy(update={"domain": case.domain.model_copy(update={"scale": 1.0})})
-    for _ in range(3):
-        trial.domain.scale = rounded_scale([scale_of(trial).length * system_of(trial).centre.size])
-    return scale_of(trial).length
+def _central_length(case: Case, guess: float) -> float:
+    """Returns the size in bohr of the lowest state in spherical coordinates, from trials in ever fitter units.
+
+    A trial sees only states within a factor of about a thousand of its unit. So the first takes the `guess`, or one
+    bohr if a pole has misled that.
+    """
+    trial = case.model_copy(update={"domain": case.domain.model_copy()})
+    for start in (guess, 1.0):
+        trial.domain.scale = start
+        for _ in range(3):
+            size = system_of(trial).centre.size
+            trial.domain.scale = rounded_scale([scale_of(trial).length * size])
+        if size != UNBOUND_SIZE:
+            return scale_of(trial).length
+    return guess
 
 
 def system_of(case: Case) -> System:
