@@ -92,6 +92,11 @@ def test_the_stark_widths_of_hydrogen(run, field, width):
     assert field != 0.1 or found["energy"] == pytest.approx(-0.527418175, abs=1e-8)
 
 
+def test_a_low_highest_l_does_not_limit_the_search(run):
+    (found,) = run(ATOM, "resonances.static_field=0.06", "basis.highest_l=0").summary["resonances"]
+    assert found["width"] == pytest.approx(5.15078e-4, rel=1e-5)
+
+
 def test_a_heavier_particle_has_its_resonance_in_atomic_units(run):
     result = run(ATOM, "system.mass=2", 'resonances.near="-28 eV"', "resonances.static_field=0.4")
     assert_finds(result, 2 * (-0.527418175 - 1.453811e-2j / 2), 2e-8)

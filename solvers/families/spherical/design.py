@@ -99,11 +99,11 @@ class SphericalDesign(Design[SphericalBasis, "ChannelSpace"]):
         if axis.size <= centre.core_levels + request.states:
             raise InputError("basis.edges", f"leave {axis.size} radial nodes, too few for these states")
         waves = PartialWaves.around(centre.angular_momentum, centre.magnetic, field_directions(experiment))
-        if (highest := basis.highest_l) is None and experiment:
+        highest = basis.highest_l
+        if experiment and (highest is None or wanted):  # a search for resonances takes a given one as the least
             clear = axis.extent - (absorber.width if absorber else 0.0)
-            if (
-                highest := chosen_highest_l(system, experiment, profile, waves.span, clear, request.tolerances)
-            ) > HIGHEST_L:
+            chosen = chosen_highest_l(system, experiment, profile, waves.span, clear, request.tolerances)
+            if (highest := max(chosen, highest or 0)) > HIGHEST_L:
                 raise InputError("basis.highest_l", f"would have to be {highest} for this pulse, above {HIGHEST_L}")
         waves = waves.up_to(highest or 0)
         grid = ChannelGrid((axis,), cells, basis.overlap, system.symmetry, waves=waves)
