@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +22,12 @@ SURVEY_ELEMENTS, SURVEY_DEGREE = 36, 5  # the elements grow geometrically, and e
 MOST_BREAKS = 100  # that get an edge of the survey
 NEAREST = 1e-7  # bohr; the potential is never taken nearer to the centre
 FAR = 1e5 * np.array([1.0, 1.37, 2.0])  # bohr, at which the asymptote is fitted
+TREND = np.geomspace(1e5, 1e6, 20)  # bohr, at which a potential without an asymptote must rise
 ASYMPTOTE_TOLERANCE = 1e-4  # hartree, within which two fits of it must agree
 SLOPE_STEP = 1e-5  # of the radius; a difference over it keeps ten digits of a slope
 COLLAPSE = 1 / 8  # below -COLLAPSE / r^2 at the centre, the s states have no lowest energy
+SQUARE_TOLERANCE = 1e-3  # relative, within which r^2 V(r) is constant near the centre under a pole c / r^2
+FITTED_POWER = 2  # from this power of r on, plain elements follow the start of a state well enough
 
 
 class Survey(NamedTuple):
@@ -52,9 +56,26 @@ class RadialPotential:
         limits = np.diff(FAR * values) / np.diff(FAR)
         if np.ptp(limits) < ASYMPTOTE_TOLERANCE and values[0] < HIGHEST / 2:
             return round(float(limits[1]), 9) + 0.0
-        if values[-1] < values[0]:
+        changes = np.diff(np.minimum(self(TREND), HIGHEST))
+        if (changes < 0).all():
             raise InputError(self.key, "keeps falling far from the centre, so it has no lowest state")
+        if (changes < 0).any():
+            raise InputError(
+                self.key, "neither settles nor keeps rising far from the centre; end it with a factor such as (r < 50)"
+            )
         return None
+
+    @cached_property
+    def power(self) -> float:
+        """The power of r with which an s state's u(r) starts. Under a pole c / r^2 it solves p (p - 1) = 2 c."""
+        square, simple = self._poles
+        is_square = abs(simple) * NEAREST < SQUARE_TOLERANCE * abs(square)
+        return (1 + sqrt(max(1 + 8 * square, 0))) / 2 if is_square else 1.0
+
+    @property
+    def has_broken_power(self) -> bool:
+        """Whether the states start with a power of r that no polynomial has."""
+        return abs(self.power - round(self.power)) > 1e-6
 
     def far_charge(self, radius: float) -> float:
         """Returns the charge whose Coulomb tail meets the potential at this radius."""
@@ -82,6 +103,8 @@ class RadialPotential:
         """
         axis = contour.axis
         values = NodalPotential(lambda nodes: self(nodes[0]), [axis]).on([axis.nodes])
+        if self.has_broken_power and self.power < FITTED_POWER:
+            values[: axis.degree] += self._pole_correction(axis)
         if contour.angle:
             radius = axis.edges[contour.unscaled.stop]
             tail = (self.asymptote or 0.0) - self.far_charge(radius) / contour.nodes
@@ -104,6 +127,24 @@ class RadialPotential:
     def survey(self) -> Callable[[int, int, int], Survey]:
         """A function of l, a count and a step. Its mesh holds so many levels of l, and it solves for l + step."""
         return cache(self._survey)
+
+    @cached_property
+    def _poles(self) -> tuple[float, float]:
+        """The c and the b with which c / r^2 + b / r meets the potential next to the centre."""
+        radii = NEAREST * np.array([1.0, 2.0])
+        near, further = radii**2 * self(radii)
+        return float(2 * near - further), float(further - near) / NEAREST
+
+    def _pole_correction(self, axis: Axis) -> Array:
+        """Returns what to add to the potential in the first element, whose polynomials cannot follow a broken power.
+
+        With it, the start r^p exp(b r / p) of an s state obeys the same equation on those nodes as in the continuum.
+        """
+        first, power, rate = Axis(axis.edges[:4], axis.degree), self.power, self._poles[1] / self.power
+        radii = first.nodes
+        start = np.sqrt(first.weights) * radii**power * np.exp(rate * radii)
+        exact = (power / radii**2 - (power / radii + rate) ** 2) / 2
+        return (exact - first.kinetic_matrix() @ start / start)[: axis.degree]
 
     def _survey(self, degree: int, count: int, step: int) -> Survey:
         wall = max(OUTERMOST, 10.0 * (count + degree) ** 2)

@@ -174,6 +174,7 @@ PULSED = {"pulse": [pulse(0.05, 0.5, 1)], "propagation": {}}
         ("system.potential", central("-1/r + 0.01*z")),
         ("system.potential", central("-1/r + t")),
         ("system.potential", central("-r")),
+        ("system.potential", central("sin(r)^2")),
         ("system.potential", central("-1/r^2")),
         ("system.potential", central("sqrt(5 - r)")),
         ("system.magnetic_field", central(trap=1, magnetic_field=1)),

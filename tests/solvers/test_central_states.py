@@ -83,6 +83,33 @@ def test_any_central_potential(run, name):
     assert summary["warnings"] == []
 
 
+@pytest.mark.parametrize(("barrier", "mass"), [(-0.124, 1), (-0.2, 0.5), (0.1, 1), (2.2, 1)])
+def test_an_inverse_square_pole_gives_a_quantum_defect(run, barrier, mass):
+    summary = run(states(central(f"{barrier}/r^2 - 1/r", mass=mass), 0, 2)).summary
+    principal = 0.5 + np.sqrt(0.25 + 2 * mass * barrier) + np.arange(2)
+    assert summary["energies"] == pytest.approx(-mass / (2 * principal**2), abs=1e-7)
+    assert summary["size"]["unknowns"] < 300
+
+
+def test_a_weaker_pole_takes_few_elements(run):
+    summary = run(central("-r^(-1.5)")).summary
+    assert summary["energy"] == pytest.approx(-2.389033, abs=1e-6)
+    assert summary["size"]["unknowns"] < 300
+
+
+@pytest.mark.parametrize(
+    ("case", "exact"),
+    [
+        (central(trap=1.5e-14, mass=158600), 2.25e-14),
+        (central("-4e6*(r < 4e-5)", mass=1000), square_well_level(6.4, 1) / 1.6e-6),
+        (central(nuclei=[{"charge": 1}], mass=0.01, permittivity=300), -0.005 / 300**2),
+    ],
+    ids=["cold atom", "nucleus", "shallow donor"],
+)
+def test_states_far_larger_or_smaller_than_an_atom(run, case, exact):
+    assert run(case).summary["energy"] / exact == pytest.approx(1, rel=1e-6)
+
+
 def test_a_vibrating_bond(run):
     depth, rate, mass = 0.2, 1.2, 1728
     frequency, levels = rate * np.sqrt(2 * depth / mass), np.arange(3) + 0.5

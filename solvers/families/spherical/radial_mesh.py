@@ -5,7 +5,7 @@ from math import ceil, log
 
 import numpy as np
 
-from meshes.grading import graded_edges
+from meshes.grading import GROWTH, graded_edges
 from meshes.tensors import Array
 from solvers.errors import InputError
 from solvers.model.absorber import Absorber
@@ -23,6 +23,8 @@ EMPTY = 1e-30  # of its peak; where a density is lower, the mesh need not follow
 # The rest are empirical, and trade the number of elements against the error.
 CORE_ACTION = 0.25  # r^2 |V(r) - V(2 r)| at the radius within which a pole no longer sets the wavelength
 UNBOUND_REACH = 30  # state sizes, of the first box for a level that the survey finds unbound
+THINNEST_AT_POLE = 1e-4  # of the state's size; in a thinner element rounding errors would outweigh the gain
+POLE_REACH = 0.02  # of the state's size, within which sharp features are put down to a pole c / r^2
 SCALED_GROWTH = 1.8  # from one element of a scaled layer to the next; slower electrons get further into it
 
 
@@ -31,7 +33,7 @@ def profile_of(centre: Centre, states: int, extent: float | None = None) -> Prof
     potential, count = centre.potential, centre.core_levels + states
     axis, levels, vectors = potential.survey(centre.angular_momentum, count, 0)
     extent, threshold = extent or axis.extent, potential.asymptote or 0.0
-    innermost = min(axis.edges[1], extent / 100) / 10
+    innermost = min(axis.edges[1], extent / 100, 10 * THINNEST_AT_POLE * centre.size) / 10
     points = np.geomspace(innermost, extent, ceil(POINTS_PER_DECADE * log(extent / innermost, 10)))
     beside = np.outer(potential.shape.breaks, 1 + np.outer([-1, 1], np.geomspace(1e-7, 0.1, 30)).ravel())
     points = np.union1d(np.append(points, beside[beside < extent]), np.linspace(0, extent, EVEN_POINTS))
@@ -130,7 +132,21 @@ def _sizes(
         sizes = np.minimum(sizes, np.where(reached > EMPTY, allowed, np.inf))
         present = np.maximum(present, reached * (1.0 if centre.spring else tolerances.state))
     features = [one._replace(strength=one.strength / max(one.position, centre.size)) for one in shape.features]
-    return np.minimum(sizes, feature_size(features, points, degree, present / tolerances.energy)), present
+    sharp = feature_size(features, points, degree, present / tolerances.energy)
+    return np.minimum(sizes, _graded_at_pole(centre, points, sharp, degree, tolerances)), present
+
+
+def _graded_at_pole(centre: Centre, points: Array, sizes: Array, degree: int, tolerances: Tolerances) -> Array:
+    """Returns the sizes that features allow, without the endless shrinking that a pole at the centre asks for.
+
+    Where the states start with a broken power p, a first element of the size h leaves about (h / degree^2)^(2 p).
+    """
+    thinnest = THINNEST_AT_POLE * centre.size
+    if centre.potential.has_broken_power:
+        first = centre.size * degree**2 * (tolerances.energy * centre.size**2) ** (0.5 / centre.potential.power)
+        sizes = np.minimum(sizes, first + GROWTH * points)
+        thinnest = float(np.clip(first, thinnest, POLE_REACH * centre.size))
+    return np.maximum(sizes, thinnest * (points < 2 * thinnest))
 
 
 def _without_pole(profile: Profile) -> Array:
