@@ -13,6 +13,7 @@ from app.results.layout import DIRECTIONS
 from app.results.reading import StoredResult
 from meshes.tensors import Array
 from solvers.estimates.distances import COMPARED, Curve, distance
+from solvers.resonances.verdicts import NO_BOUND_STATE
 from solvers.settings.tolerances import FAINTEST_YIELD, Tolerances
 
 YIELDS = {"ionisation": "total", "double": "double", "excited": "excited"}  # with their names in summary.ionisation
@@ -32,7 +33,7 @@ class Findings:
     @classmethod
     def of(cls, result: StoredResult) -> "Findings":
         summary, system = result.summary, result.case.system
-        energies = [] if None in summary["energies"] else summary["energies"]
+        energies = [] if None in summary["energies"] or NO_BOUND_STATE in summary["warnings"] else summary["energies"]
         resonances = summary.get("resonances") or []
         if not result.case.propagation or is_cut_short(result):
             return cls(energies, resonances=resonances)

@@ -14,7 +14,7 @@ from solvers.resolution.census import census_of
 from solvers.resolution.memory import Room, check_size
 from solvers.resonances.eigenvalues import ScaledProblem
 from solvers.resonances.ladder import RUNGS, Rung, phase_of, rung_of
-from solvers.resonances.verdicts import Resonance, judged, resonances_among
+from solvers.resonances.verdicts import NO_BOUND_STATE, Resonance, judged, resonances_among
 from solvers.settings.task import Task
 from solvers.states.prepared import Prepared
 
@@ -109,5 +109,5 @@ def messages_of_the_start(task: Task, start: Prepared) -> tuple[Sequence[str], S
     if task.resonances and not task.experiment and isinstance(start, GroundState):
         lowest = replace(start, spectrum=replace(start.spectrum, energies=start.spectrum.energies[:1]))
         if may_be_unbound(task, lowest, start.space.comm):
-            return [], ["no bound state was found, so summary.energy is only the lowest level between the walls"]
+            return [], [NO_BOUND_STATE]
     return start.failures, start.warnings

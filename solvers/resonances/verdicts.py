@@ -13,6 +13,7 @@ from solvers.settings.tolerances import Tolerances
 STILL_SHARE = 2e-3  # of its width, by which a resonance may move; chance brings others within ten times that
 STILL_ACCURACIES, MOST_STILL = 10.0, 1e-4  # by which a narrow one may move, in accuracies and at most in hartree
 ROUNDING = 2e-12  # of an eigenvalue, in hartree or relative to it; about what the solves leave
+NO_BOUND_STATE = "no bound state was found, so summary.energy is only the lowest level between the walls"
 
 
 class Resonance(NamedTuple):

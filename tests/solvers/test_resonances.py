@@ -9,6 +9,7 @@ from app.cli import main
 from app.convergence.files import read_study
 from solvers.resonances.verdicts import Resonance, judged, resonances_among
 from solvers.settings.tolerances import Tolerances
+from tests.support.atoms import central
 from tests.support.marks import repeat, validation
 from tests.support.running import molecule
 from tests.support.stopping import stopped_after
@@ -148,6 +149,12 @@ def test_converge_and_plan_know_of_them(run, capsys):
     capsys.readouterr()
     assert main(["plan", words[1]]) == 0
     assert "two solves or more" in capsys.readouterr().out
+
+
+def test_converge_does_not_judge_a_level_between_the_walls(run):
+    words, folder = run.words("converge", central("7.5*r^2*exp(-r)") | {"resonances": {"near": 3.4}})
+    assert main(words) == 0
+    assert all(set(row.changes) == {"resonance", "width"} for row in read_study(folder).rows[1:])
 
 
 @pytest.mark.parametrize("setting", ["system.trap=1", "basis.kind=gaussian"])
