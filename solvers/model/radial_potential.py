@@ -19,6 +19,8 @@ from solvers.model.values import HIGHEST
 # The survey is only a guide, and its sizes are empirical limits of cost.
 INNERMOST, OUTERMOST = 2e-3, 3e3  # bohr, of its first edge and of its wall, which recedes for high levels
 SURVEY_ELEMENTS, SURVEY_DEGREE = 36, 5  # the elements grow geometrically, and each level adds two
+HINTS = 4000  # radii at which barriers and wells are looked for
+HUMP_REACH = 2.0  # radii of its top, beyond which a hump's flank counts as part of the tail
 MOST_BREAKS = 100  # that get an edge of the survey
 NEAREST = 1e-7  # bohr; the potential is never taken nearer to the centre
 FAR = 1e5 * np.array([1.0, 1.37, 2.0])  # bohr, at which the asymptote is fitted
@@ -81,12 +83,24 @@ class RadialPotential:
         """Returns the charge whose Coulomb tail meets the potential at this radius."""
         return radius * ((self.asymptote or 0.0) - float(self(np.array([radius]))[0]))
 
+    def outermost_hump(self, least: float) -> float:
+        """Returns the radius that encloses every barrier and well which stands out by `least` from the Coulomb tail."""
+        if self.asymptote is None:
+            return 0.0
+        radii = np.geomspace(INNERMOST, OUTERMOST, HINTS)
+        excess = np.abs(np.minimum(self(radii), HIGHEST) - self.asymptote + self.far_charge(FAR[0]) / radii)
+        rising = (np.diff(excess) > 0) & (excess - np.minimum.accumulate(excess) > least)[1:]
+        if not rising.any():
+            return 0.0
+        top = np.flatnonzero(rising)[-1] + 1
+        return float(radii[top:][excess[top:] < least].min(initial=HUMP_REACH * radii[top]))
+
     @cached_property
     def shape(self) -> Shape:
         """The sharp features of r V(r), in which a Coulomb pole is none, and the jumps and kinks."""
         if -(NEAREST**2) * self(np.zeros(1))[0] > COLLAPSE:
             raise InputError(self.key, "falls below -1 / (8 mass r^2) at the centre, so it has no lowest state")
-        hints = np.geomspace(INNERMOST, OUTERMOST, 4000)
+        hints = np.geomspace(INNERMOST, OUTERMOST, HINTS)
         found = shape_of(lambda r: r * np.minimum(self(r), HIGHEST), NEAREST, OUTERMOST, self.key, hints)
         return Shape(found.features, [] if self.is_analytic else [x for x in found.breaks if x > INNERMOST / 2])
 

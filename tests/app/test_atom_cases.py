@@ -107,6 +107,11 @@ def test_without_the_dipoles_spectra_the_samples_are_the_same(run, shared):
     assert sum(result.summary["yields"].values()) == pytest.approx(1, abs=1e-5)
 
 
+def test_a_chosen_box_holds_a_given_surface(run):
+    result = run(driven(HYDROGEN, pulse(0.05, 0.9, 2)), "observables={photoelectrons=true, surface=70, points=30}")
+    assert result.case.domain.extent - result.case.propagation.absorber.width == pytest.approx(70)
+
+
 def test_a_cartesian_run_can_start_from_a_spherical_state(run, shared):
     stored = shared(central(trap=1.0), "ground_state.angular_momentum=1").folder
     case = {

@@ -93,6 +93,12 @@ def test_the_stark_widths_of_hydrogen(run, field, width):
     assert field != 0.1 or found["energy"] == pytest.approx(-0.527418175, abs=1e-8)
 
 
+def test_a_barrier_beyond_the_bound_states_is_not_left_out(run):
+    case = central("-1/r + 0.3*exp(-(r - 25)^2)") | {"resonances": {"near": 0.05}}
+    (chosen,), (given,) = (run(case, *settings).summary["resonances"] for settings in ([], ["domain.extent=60"]))
+    assert [chosen["energy"], chosen["width"]] == pytest.approx([given["energy"], given["width"]], abs=1e-6)
+
+
 def test_a_low_highest_l_does_not_limit_the_search(run):
     (found,) = run(ATOM, "resonances.static_field=0.06", "basis.highest_l=0").summary["resonances"]
     assert found["width"] == pytest.approx(5.15078e-4, rel=1e-5)

@@ -27,8 +27,9 @@ STATIC_GAIN, LEAST_BINDING = 12.0, 5e-3  # both are empirical; the second, in ha
 def chosen_radius(system: System, experiment: Experiment | None, request: MeshRequest) -> float:
     """Returns the radius of a chosen box, with its absorber."""
     centre, tolerances = system.centre, request.tolerances
+    hump = centre.potential.outermost_hump(tolerances.energy)  # beyond the box, only a Coulomb tail is assumed
     if not experiment:
-        return round_up(bound_reach(centre, request.states, None, bound_tolerances(tolerances)))
+        return round_up(max(bound_reach(centre, request.states, None, bound_tolerances(tolerances)), hump))
     drive = Drive.of(system, experiment)
     reach = bound_reach(centre, request.states, drive, tolerances)
     if drive.kicked and not centre.spring:  # room for the excited states that it rings
@@ -40,7 +41,8 @@ def chosen_radius(system: System, experiment: Experiment | None, request: MeshRe
             reach = max(reach, open_reach(system, experiment, tolerances))
         else:
             reach = max(reach, return_reach(system, drive))
-    return round_up(reach) + (experiment.absorber.width if experiment.absorber else 0.0)
+    surface = experiment.photoelectrons.surface if experiment.photoelectrons else None
+    return round_up(max(reach, hump, surface or 0.0)) + (experiment.absorber.width if experiment.absorber else 0.0)
 
 
 def field_directions(experiment: Experiment | None) -> Array:
