@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,17 @@ from solvers.model.values import HIGHEST
 # The survey is only a guide, and its sizes are empirical limits of cost.
 INNERMOST, OUTERMOST = 2e-3, 3e3  # bohr, of its first edge and of its wall, which recedes for high levels
 SURVEY_ELEMENTS, SURVEY_DEGREE = 36, 5  # the elements grow geometrically, and each level adds two
+HINTS = 4000  # radii at which barriers and wells are looked for
+HUMP_REACH = 2.0  # radii of its top, beyond which a hump's flank counts as part of the tail
 MOST_BREAKS = 100  # that get an edge of the survey
 NEAREST = 1e-7  # bohr; the potential is never taken nearer to the centre
 FAR = 1e5 * np.array([1.0, 1.37, 2.0])  # bohr, at which the asymptote is fitted
+TREND = np.geomspace(1e5, 1e6, 20)  # bohr, at which a potential without an asymptote must rise
 ASYMPTOTE_TOLERANCE = 1e-4  # hartree, within which two fits of it must agree
 SLOPE_STEP = 1e-5  # of the radius; a difference over it keeps ten digits of a slope
 COLLAPSE = 1 / 8  # below -COLLAPSE / r^2 at the centre, the s states have no lowest energy
+SQUARE_TOLERANCE = 1e-3  # relative, within which r^2 V(r) is constant near the centre under a pole c / r^2
+FITTED_POWER = 2  # from this power of r on, plain elements follow the start of a state well enough
 
 
 class Survey(NamedTuple):
@@ -52,20 +58,49 @@ class RadialPotential:
         limits = np.diff(FAR * values) / np.diff(FAR)
         if np.ptp(limits) < ASYMPTOTE_TOLERANCE and values[0] < HIGHEST / 2:
             return round(float(limits[1]), 9) + 0.0
-        if values[-1] < values[0]:
+        changes = np.diff(np.minimum(self(TREND), HIGHEST))
+        if (changes < 0).all():
             raise InputError(self.key, "keeps falling far from the centre, so it has no lowest state")
+        if (changes < 0).any():
+            raise InputError(
+                self.key, "neither settles nor keeps rising far from the centre; end it with a factor such as (r < 50)"
+            )
         return None
+
+    @cached_property
+    def power(self) -> float:
+        """The power of r with which an s state's u(r) starts. Under a pole c / r^2 it solves p (p - 1) = 2 c."""
+        square, simple = self._poles
+        is_square = abs(simple) * NEAREST < SQUARE_TOLERANCE * abs(square)
+        return (1 + sqrt(max(1 + 8 * square, 0))) / 2 if is_square else 1.0
+
+    @property
+    def has_broken_power(self) -> bool:
+        """Whether the states start with a power of r that no polynomial has."""
+        return abs(self.power - round(self.power)) > 1e-6
 
     def far_charge(self, radius: float) -> float:
         """Returns the charge whose Coulomb tail meets the potential at this radius."""
         return radius * ((self.asymptote or 0.0) - float(self(np.array([radius]))[0]))
+
+    def outermost_hump(self, least: float) -> float:
+        """Returns the radius that encloses every barrier and well which stands out by `least` from the Coulomb tail."""
+        if self.asymptote is None:
+            return 0.0
+        radii = np.geomspace(INNERMOST, OUTERMOST, HINTS)
+        excess = np.abs(np.minimum(self(radii), HIGHEST) - self.asymptote + self.far_charge(FAR[0]) / radii)
+        rising = (np.diff(excess) > 0) & (excess - np.minimum.accumulate(excess) > least)[1:]
+        if not rising.any():
+            return 0.0
+        top = np.flatnonzero(rising)[-1] + 1
+        return float(radii[top:][excess[top:] < least].min(initial=HUMP_REACH * radii[top]))
 
     @cached_property
     def shape(self) -> Shape:
         """The sharp features of r V(r), in which a Coulomb pole is none, and the jumps and kinks."""
         if -(NEAREST**2) * self(np.zeros(1))[0] > COLLAPSE:
             raise InputError(self.key, "falls below -1 / (8 mass r^2) at the centre, so it has no lowest state")
-        hints = np.geomspace(INNERMOST, OUTERMOST, 4000)
+        hints = np.geomspace(INNERMOST, OUTERMOST, HINTS)
         found = shape_of(lambda r: r * np.minimum(self(r), HIGHEST), NEAREST, OUTERMOST, self.key, hints)
         return Shape(found.features, [] if self.is_analytic else [x for x in found.breaks if x > INNERMOST / 2])
 
@@ -82,6 +117,8 @@ class RadialPotential:
         """
         axis = contour.axis
         values = NodalPotential(lambda nodes: self(nodes[0]), [axis]).on([axis.nodes])
+        if self.has_broken_power and self.power < FITTED_POWER:
+            values[: axis.degree] += self._pole_correction(axis)
         if contour.angle:
             radius = axis.edges[contour.unscaled.stop]
             tail = (self.asymptote or 0.0) - self.far_charge(radius) / contour.nodes
@@ -104,6 +141,24 @@ class RadialPotential:
     def survey(self) -> Callable[[int, int, int], Survey]:
         """A function of l, a count and a step. Its mesh holds so many levels of l, and it solves for l + step."""
         return cache(self._survey)
+
+    @cached_property
+    def _poles(self) -> tuple[float, float]:
+        """The c and the b with which c / r^2 + b / r meets the potential next to the centre."""
+        radii = NEAREST * np.array([1.0, 2.0])
+        near, further = radii**2 * self(radii)
+        return float(2 * near - further), float(further - near) / NEAREST
+
+    def _pole_correction(self, axis: Axis) -> Array:
+        """Returns what to add to the potential in the first element, whose polynomials cannot follow a broken power.
+
+        With it, the start r^p exp(b r / p) of an s state obeys the same equation on those nodes as in the continuum.
+        """
+        first, power, rate = Axis(axis.edges[:4], axis.degree), self.power, self._poles[1] / self.power
+        radii = first.nodes
+        start = np.sqrt(first.weights) * radii**power * np.exp(rate * radii)
+        exact = (power / radii**2 - (power / radii + rate) ** 2) / 2
+        return (exact - first.kinetic_matrix() @ start / start)[: axis.degree]
 
     def _survey(self, degree: int, count: int, step: int) -> Survey:
         wall = max(OUTERMOST, 10.0 * (count + degree) ** 2)

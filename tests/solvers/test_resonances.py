@@ -9,6 +9,7 @@ from app.cli import main
 from app.convergence.files import read_study
 from solvers.resonances.verdicts import Resonance, judged, resonances_among
 from solvers.settings.tolerances import Tolerances
+from tests.support.atoms import central
 from tests.support.marks import repeat, validation
 from tests.support.running import molecule
 from tests.support.stopping import stopped_after
@@ -92,6 +93,17 @@ def test_the_stark_widths_of_hydrogen(run, field, width):
     assert field != 0.1 or found["energy"] == pytest.approx(-0.527418175, abs=1e-8)
 
 
+def test_a_barrier_beyond_the_bound_states_is_not_left_out(run):
+    case = central("-1/r + 0.3*exp(-(r - 25)^2)") | {"resonances": {"near": 0.05}}
+    (chosen,), (given,) = (run(case, *settings).summary["resonances"] for settings in ([], ["domain.extent=60"]))
+    assert [chosen["energy"], chosen["width"]] == pytest.approx([given["energy"], given["width"]], abs=1e-6)
+
+
+def test_a_low_highest_l_does_not_limit_the_search(run):
+    (found,) = run(ATOM, "resonances.static_field=0.06", "basis.highest_l=0").summary["resonances"]
+    assert found["width"] == pytest.approx(5.15078e-4, rel=1e-5)
+
+
 def test_a_heavier_particle_has_its_resonance_in_atomic_units(run):
     result = run(ATOM, "system.mass=2", 'resonances.near="-28 eV"', "resonances.static_field=0.4")
     assert_finds(result, 2 * (-0.527418175 - 1.453811e-2j / 2), 2e-8)
@@ -143,6 +155,12 @@ def test_converge_and_plan_know_of_them(run, capsys):
     capsys.readouterr()
     assert main(["plan", words[1]]) == 0
     assert "two solves or more" in capsys.readouterr().out
+
+
+def test_converge_does_not_judge_a_level_between_the_walls(run):
+    words, folder = run.words("converge", central("7.5*r^2*exp(-r)") | {"resonances": {"near": 3.4}})
+    assert main(words) == 0
+    assert all(set(row.changes) == {"resonance", "width"} for row in read_study(folder).rows[1:])
 
 
 @pytest.mark.parametrize("setting", ["system.trap=1", "basis.kind=gaussian"])
