@@ -30,7 +30,8 @@ def task_of(case: Case) -> Task:
     tolerances = Tolerances(accuracy_of(case, system)).in_units_of(scale_of(case).energy)
     resonances, case = resonances_of(case), in_solver_units(case)
     ground_state = case.ground_state
-    schwarz, mesh = _schwarz_of(case.schwarz, tolerances), _mesh_of(case, tolerances.energy)
+    mesh = _mesh_of(case, tolerances.energy)
+    schwarz = _schwarz_of(case.schwarz, mesh.basis.laxity * tolerances.schwarz)
     flow = FlowSettings(
         ground_state.tolerance or 0.0,
         ground_state.max_iterations,
@@ -128,10 +129,10 @@ def _mesh_of(case: Case, accuracy: float) -> MeshRequest:
     )
 
 
-def _schwarz_of(table: SchwarzTable, tolerances: Tolerances) -> SchwarzSettings:
+def _schwarz_of(table: SchwarzTable, tolerance: float) -> SchwarzSettings:
     mu = table.robin_parameter
     return SchwarzSettings(
-        table.tolerance or tolerances.schwarz,
+        table.tolerance or tolerance,
         table.max_sweeps,
         table.matrices,
         table.transmission,

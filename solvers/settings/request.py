@@ -13,6 +13,7 @@ class Basis:
     """The settings that only one family of bases has. Each family has a subclass, which checkpoints store."""
 
     capabilities: ClassVar[frozenset[Capability]] = frozenset()
+    laxity: ClassVar[float] = 1.0  # the factor on the default Schwarz tolerance
     hermitian: ClassVar[bool] = True  # then energies are upper bounds, and the steps keep the norm
 
     @property

@@ -6,6 +6,7 @@ In the products of the cells' modes, the preconditioner keeps the diagonal of H,
 from dataclasses import dataclass
 from functools import cached_property
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -15,11 +16,21 @@ from meshes.layout import Vector
 from meshes.mirror import Region
 from meshes.tensors import Array
 from solvers.backend.scalars import Encoding, Shell
-from solvers.families.coupled.modes import CellModes, along_first, along_second
+from solvers.families.coupled.modes import CellModes, Modes, along_first, along_second
 from solvers.families.coupled.terms import RadialTables, Terms, channels_first
 from solvers.local.solver import Demand
 
 NO_UNDERFLOW = 1e-12  # relative; it is added to all values, since denormal numbers would slow the products down
+
+
+class Group(NamedTuple):
+    """Channels that share their modes."""
+
+    places: Array
+    images: Array | None  # the places of their mirror images, where the box holds those too
+    rows: Modes
+    columns: Modes
+    levels: Array  # the diagonal of H in the products of the modes
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +39,7 @@ class PairProblem:
     region: Region  # of the extended box
     channels: Array
     cells: tuple[CellModes, CellModes]
+    neighbours: list[dict[int, Array]]  # their channels, by axis and side; any other channel has a wall there
     sign: int  # of the values under exchange, if the box is its own mirror image; else zero
     least: float  # of a flow's shifted levels; a lower one would make the preconditioner indefinite
     demand: Demand
@@ -37,17 +49,22 @@ class PairProblem:
         return Terms(self.tables, self.region, self.channels, False, [cell.kinetic for cell in self.cells])
 
     @cached_property
-    def groups(self) -> dict[tuple[int, int], Array]:
-        """The places of the channels of each l1 and l2, without those that are mirror images."""
-        degrees = self.tables.waves.labels[self.channels, :2]
-        distinct = [(a, b) for a, b in np.unique(degrees, axis=0).tolist() if a <= b or not self.sign]
-        return {pair: np.flatnonzero((degrees == pair).all(1)) for pair in distinct}
-
-    def levels(self, first: int, second: int) -> Array:
-        """Returns the diagonal of H in the products of the modes of two l."""
-        rows, columns = self.cells[0].of(first), self.cells[1].of(second)
-        monopole = rows.weights @ self.tables.repulsion(0, self.region) @ columns.weights.T
-        return rows.levels[:, None] + columns.levels + monopole
+    def groups(self) -> list[Group]:
+        """The channels of each l1 and l2, without those that are mirror images."""
+        waves, found = self.tables.waves, []
+        degrees = waves.labels[self.channels, :2]
+        for first, second in np.unique(degrees, axis=0).tolist():
+            if first <= second or not self.sign:
+                places = np.flatnonzero((degrees == (first, second)).all(1))
+                walls = [
+                    tuple(side for side, own in sides.items() if self.channels[places[0]] not in own)
+                    for sides in self.neighbours
+                ]
+                rows, columns = self.cells[0].of(first, walls[0]), self.cells[1].of(second, walls[1])
+                monopole = rows.weights @ self.tables.repulsion(0, self.region) @ columns.weights.T
+                images = waves.swapped[places] if self.sign and first < second else None
+                found.append(Group(places, images, rows, columns, rows.levels[:, None] + columns.levels + monopole))
+        return found
 
 
 class PairMatrix:
@@ -58,13 +75,15 @@ class PairMatrix:
     def __init__(self, problem: PairProblem, shift: complex, encoding: Encoding, comm: MPI.Comm) -> None:
         self._problem, self._shift, self._couplings = problem, shift, (0.0, 0.0)
         self._shape = (*[len(cell.kinetic) for cell in problem.cells], len(problem.channels))
-        self._kind = np.result_type(*[problem.cells[k].of(pair[k]).left for pair in problem.groups for k in (0, 1)])
-        self._inverse_levels = {}
-        for degrees in problem.groups:
-            levels = problem.levels(*degrees)[:, None] + shift
+        self._kind = np.result_type(
+            *{modes.left.dtype for group in problem.groups for modes in (group.rows, group.columns)}
+        )
+        self._inverse_levels = []
+        for group in problem.groups:
+            levels = group.levels[:, None] + shift
             inverse = 1 / (levels if isinstance(shift, complex) else np.maximum(levels, problem.least))
             parts = inverse.real, inverse.imag * [[-1], [1]]
-            self._inverse_levels[degrees] = [part.astype(self._kind) for part in parts]
+            self._inverse_levels.append([part.astype(self._kind) for part in parts])
         self.matrix = Shell(self._multiply, encoding, comm).matrix(int(np.prod(self._shape)))
         self._preconditioner = Shell(self._invert, encoding, comm)
 
@@ -92,14 +111,14 @@ class PairMatrix:
         reals = np.multiply(values.view(float), 1 / scale, out=np.empty(values.view(float).size, self._kind))
         work = np.ascontiguousarray(reals.reshape(*self._shape, -1).transpose(2, 0, 3, 1))
         work += NO_UNDERFLOW
-        for degrees, places in problem.groups.items():
-            rows, columns = problem.cells[0].of(degrees[0]), problem.cells[1].of(degrees[1])
+        for (places, images, rows, columns, _), (real, imaginary) in zip(
+            problem.groups, self._inverse_levels, strict=True
+        ):
             block = along_second(columns.inverse_right, along_first(rows.inverse_left, work[places]))
-            real, imaginary = self._inverse_levels[degrees]
             block = block * real + block[:, :, ::-1] * imaginary if block.shape[2] > 1 else block * real
             work[places] = block = along_first(rows.left, along_second(columns.right, block))
-            if problem.sign and degrees[0] != degrees[1]:
-                work[problem.tables.waves.swapped[places]] = problem.sign * block.swapaxes(1, 3)
+            if images is not None:
+                work[images] = problem.sign * block.swapaxes(1, 3)
         result = np.empty(values.shape, values.dtype)
         np.multiply(work.transpose(1, 3, 0, 2), scale, out=result.view(float).reshape(*self._shape, -1), dtype=float)
         return result

@@ -1,10 +1,12 @@
 """Overlapping pairs of radial cells, coupled by the residual. Each solves for its own channels alone."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from meshes.symmetry import Box
 from meshes.tensors import Array, slab, squared
 from solvers.backend import profiling
 from solvers.distributed.exchange import Exchange, Piece
@@ -12,7 +14,7 @@ from solvers.distributed.pair_space import PairSpace
 from solvers.families.coupled.hamiltonian import PairHamiltonian
 from solvers.families.coupled.local_matrix import PairMatrix, PairProblem
 from solvers.families.coupled.modes import CellModes
-from solvers.families.spherical.subdomains import RadialSubdomain, local_kinetic
+from solvers.families.spherical.subdomains import RadialSubdomain
 from solvers.local.solver import LocalSolver, choose_form
 from solvers.model.pair import Core
 from solvers.schwarz.subdomains import LocalSetUp, Subdomains
@@ -30,21 +32,21 @@ class PairSubdomains(Subdomains):
         super().__init__(space)
         grid, self.hamiltonian = space.decomposition, PairHamiltonian(space, core, set_up.absorber)
         tables, pieces = self.hamiltonian.open_tables, []
-
-        @cache
-        def of_cell(index: int) -> tuple[CellModes, Array]:
-            kinetic, factors = local_kinetic(tables.contour, cell := grid.cuts[0][index], set_up.transmission.mu)
-            return CellModes(tables, cell.extended, kinetic.toarray()), factors
-
-        self._load_factors = [[of_cell(index)[1] for (index,) in box] for box in space.boxes]
+        modes_of = cache(
+            lambda index, walled: CellModes(tables, replace(grid.cuts[0][index], walled=walled), set_up.transmission.mu)
+        )
+        self._modes: list[tuple[CellModes, CellModes]] = []
         self._places: list[
             list[tuple[tuple[slice | Array, ...], slice | Array]]
         ] = []  # of the pieces, and their channels
         with profiling.timed(profiling.SET_UP):
             for box in space.boxes:
-                cells, channels = grid.cells(box), grid.channels(box)
-                region, modes = tuple(cell.extended for cell in cells), (of_cell(*box[0])[0], of_cell(*box[1])[0])
-                problem = PairProblem(tables, region, channels, modes, grid.own_sign(box), least, set_up.demand)
+                beside = [_neighbours(space, box, axis) for axis in (0, 1)]
+                walls = [tuple(side for side in (0, -1) if side not in sides) for sides in beside]
+                self._modes.append(modes := (modes_of(*box[0], walls[0]), modes_of(*box[1], walls[1])))
+                cells, channels = [part.cell for part in modes], grid.channels(box)
+                region = tuple(cell.extended for cell in cells)
+                problem = PairProblem(tables, region, channels, modes, beside, grid.own_sign(box), least, set_up.demand)
                 solvers = {z: LocalSolver(PairMatrix, problem, z, set_up.demand, self._comm) for z in set_up.shifts}
                 self._members.append(RadialSubdomain(box, [], solvers, tuple(cell.core for cell in cells)))
                 self._places.append([])
@@ -66,8 +68,10 @@ class PairSubdomains(Subdomains):
 
     def _extended(self, state: Array, fetched: Iterator[Array]) -> Iterator[Array]:
         """Yields a state on each extended box, given the neighbours' pieces."""
-        for member, block, places in zip(self._members, self.space.blocks(state), self._places, strict=True):
-            values = np.zeros(self.space.decomposition.extended_shape(member.box), state.dtype)
+        for member, block, places, modes in zip(
+            self._members, self.space.blocks(state), self._places, self._modes, strict=True
+        ):
+            values = np.zeros([*[len(part.kinetic) for part in modes], block.shape[2]], state.dtype)
             values[member.core] = block
             for place, channels in places:
                 values[place] = next(fetched)[..., channels]
@@ -75,9 +79,9 @@ class PairSubdomains(Subdomains):
 
     def _weighted(self, number: int, values: Array) -> Array:
         """Scales values in place on the interfaces, where a box has less mass than the whole axis."""
-        for axis, cell in enumerate(self.space.decomposition.cells(self._members[number].box)):
-            for end in cell.interfaces:
-                values[slab(axis, end)] *= self._load_factors[number][axis][end]
+        for axis, modes in enumerate(self._modes[number]):
+            for end in modes.cell.interfaces:
+                values[slab(axis, end)] *= modes.load_factors[end]
         return values
 
     def _on_interfaces(self, corrections: list[Array], state: Array) -> tuple[float, float]:
@@ -85,8 +89,18 @@ class PairSubdomains(Subdomains):
         change = mismatch = 0.0
         for number, owners in enumerate(self._extended(glued, iter(self._exchange.fetch(glued)))):
             gap = owners - self._weighted(number, corrections[number].copy())
-            for axis, cell in enumerate(self.space.decomposition.cells(self._members[number].box)):
+            for axis, cell in enumerate(modes.cell for modes in self._modes[number]):
                 for end in cell.interfaces:
                     change += squared(owners[slab(axis, end)]).sum() / cell.extended_weights[end]
                     mismatch += squared(gap[slab(axis, end)]).sum() / cell.extended_weights[end]
         return change, mismatch
+
+
+def _neighbours(space: PairSpace, box: Box, axis: int) -> dict[int, Array]:
+    """Returns the channels of the boxes that are awake on either side of a box along an axis."""
+    grid, found = space.decomposition, {}
+    for side, step in ((0, -1), (-1, 1)):
+        other = tuple((index + step * (k == axis),) for k, (index,) in enumerate(box))
+        if 0 <= other[axis][0] < grid.cells_per_axis and not space.sleeps(other):
+            found[side] = grid.channels(other)
+    return found
