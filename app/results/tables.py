@@ -97,6 +97,7 @@ def summary_of(outcome: Outcome, seconds: float, memory: list[int], petsc_option
             "wakings": history.wakings,
             "errors": errors and {name: errors.of(name) for name in RESULTS} | _relative_yield_error(found),
             "double_ionisation_error": found and found.double_error,
+            "double_ionisation_spectrum_error": errors and errors.of("double_ionisation"),
             "upper_bounds": list(found.upper_bounds) if found else [],
         },
         "schwarz": _schwarz_summary(outcome),

@@ -41,7 +41,7 @@ class Comparison:
     """A measure of the difference between two runs, on the scale of the main run's own results."""
 
     def __init__(self, own: Findings, plateau: tuple[float, float] | None, absorbs: bool, complete: bool) -> None:
-        self._own, self._intervals, self._absorbs = own, {"harmonics": plateau, "photoelectrons": None}, absorbs
+        self._own, self._intervals, self._absorbs = own, {"harmonics": plateau}, absorbs
         self.spectra = [name for name in own.spectra if complete or name != "photoelectrons"]
 
     def __call__(self, first: Findings, second: Findings, same_box: bool = False) -> Difference:
@@ -61,5 +61,13 @@ class Comparison:
             )  # a longer step ends sooner
             bands[name][beyond] = own.curve(name).values[beyond]
             if name != "harmonics" or self._intervals[name]:
-                sizes[name] = distance(*curves, self._intervals[name])
+                sizes[name] = distance(*curves, self._intervals.get(name))
+        if own.ion_states is not None:
+            bands["ion_states"] = np.abs(_ion_states_like(own, first) - _ion_states_like(own, second))
         return Difference(sizes, bands)
+
+
+def _ion_states_like(own: Findings, other: Findings) -> Array:
+    """Returns another run's probabilities of the ion's levels that the run itself lists, or zero where it has none."""
+    assert own.ion_states is not None and other.ion_states is not None
+    return (own.ion_states[:, None, :2] == other.ion_states[:, :2]).all(2) @ other.ion_states[:, 2]

@@ -9,7 +9,8 @@ from meshes.tensors import Array
 STENCIL = 6  # points of the polynomial that interpolates a spectrum; empirical, its error enters `errors.FLOORS`
 TINY = 1e-30  # a probability that stands in for zero
 LEAST_POINTS = 16  # at which an interval is sampled, however narrow it is; an empirical minimum
-COMPARED = {"harmonics": "intensity", "photoelectrons": "probability"}  # the column of each spectrum
+# The column by which each spectrum is compared.
+COMPARED = {"harmonics": "intensity", "photoelectrons": "probability", "double_ionisation": "probability"}
 
 
 class Curve(NamedTuple):

@@ -61,6 +61,8 @@ def reading_errors(setting: Setting, result: ExperimentResult, plateau: Plateau)
     errors = {"dipole": tolerances.dipole_floor * swing}
     if plateau and "harmonics" in spectra:
         errors["harmonics"] = 0.0
+        if plateau[1] < setting.experiment.laser.fundamental:  # there is no harmonic in it
+            aims["harmonics"] = np.inf
     if found := result.ionisation:
         aims["ionisation"] *= max(relative(FAINTEST_YIELD, found.total), 1)
         during = min(setting.experiment.laser.end / setting.clock.duration, 1)
@@ -70,6 +72,8 @@ def reading_errors(setting: Setting, result: ExperimentResult, plateau: Plateau)
         if "photoelectrons" in spectra:
             single = found.total - found.double
             errors["photoelectrons"] = relative(spectra["photoelectrons"].area - single, single)
+        if "double_ionisation" in spectra:
+            errors["double_ionisation"] = relative(spectra["double_ionisation"].area - found.double, found.double)
     return Errors({"reading": {name: size + FLOORS.get(name, 0.0) for name, size in errors.items()}}, {}, aims, swing)
 
 
@@ -121,7 +125,8 @@ def estimate_errors(
         sizes, gain = next(iter(parts.values())).sizes, max(level.gain, 1)
         change = sizes["double"] / (gain if "both" in parts else 1)
         sizes["double"] = max(change / gain, min(change, own.ionisation.double / gain))
-    bands = {name: _widened(np.sum([part.bands[name] for part in parts.values()], 0)) for name in compare.spectra}
+    bands = {name: np.sum([part.bands[name] for part in parts.values()], 0) for name in next(iter(parts.values())).bands}
+    bands |= {name: _widened(bands[name]) for name in compare.spectra}
     causes = {cause: part.sizes for cause, part in parts.items()} | known.causes
     return comm.bcast(replace(known, causes=causes, bands=bands))
 

@@ -22,6 +22,7 @@ class Findings:
     inner_dipoles: Array  # of the electrons in a region that both runs hold without an absorber
     ionisation: Ionisation | None
     spectra: dict[str, Array]  # each with its energies and its values
+    ion_states: Array | None = None  # one row of n, l and the probability for each
 
     def curve(self, name: str) -> Curve:
         return Curve(*self.spectra[name])
@@ -42,6 +43,7 @@ def findings_of(result: ExperimentResult, start: Prepared, inner: float) -> Find
             weight @ (axis.nodes * part) for weight, axis, part in zip(weights, axes, sample.densities, strict=True)
         ]
 
+    ion = spectra.get("ion_states")
     return Findings(
         np.array([sample.dipole for sample in samples]),
         np.array(list(map(inner_dipole, samples))),
@@ -51,4 +53,5 @@ def findings_of(result: ExperimentResult, start: Prepared, inner: float) -> Find
             for name, column in COMPARED.items()
             if name in spectra
         },
+        np.transpose([ion.columns[name][0] for name in ("n", "l", "probability")]) if ion else None,
     )

@@ -47,17 +47,21 @@ class Fate(NamedTuple):
 
 
 class Settling:
-    """The `Watcher` that adds up what leaves after the pulse, and reads the state halfway and at the end."""
+    """The `Watcher` that adds up what leaves after the pulse, and reads the state at its start, halfway and at its end."""
 
     def __init__(self, departures: Departures, reader: PairReader, steps: int, time_step: float) -> None:
         self._departures, self._reader, self._steps, self._time_step = departures, reader, steps, time_step
-        self.longest, self.halfway = steps * time_step, np.zeros(2)
+        self.longest = steps * time_step
+        self.rows = np.zeros((3, 5))  # of each reading: total, double, excited, the error of that, and the size
 
     def step(self, number: int, space: Space, state: Array) -> bool:
         self._departures.add_field_free(space.coupled, state, number * self._time_step, bool(number) * self._time_step)
-        if number in (self._steps // 2, self._steps):
+        if not 2 * number % self._steps:
             self.space, self.state, self.reading = space.coupled, state, self._reader.read(space.coupled, state)
-            self.halfway = self.yields if number < self._steps else self.halfway
+            left, found = self._departures.probabilities[0, -1, 0], self.reading
+            double = left - sum(self.departed.values()) + found.double
+            row = left + found.size - found.excited, double, found.excited, found.bound_error, found.size
+            self.rows[2 * number // self._steps] = row
         return number < self._steps
 
     @property
@@ -70,20 +74,12 @@ class Settling:
             for k, share in enumerate(departures.levels.of(degree).shares)
         }
 
-    @property
-    def yields(self) -> Array:
-        """The total and the double ionisation, as of the last reading."""
-        left, reading = self._departures.probabilities[0, -1, 0], self.reading
-        return left + np.array(
-            [reading.size - sum(reading.bound.values()), reading.double - sum(self.departed.values())]
-        )
-
     def tallies(self) -> dict[str, Array]:
-        return self._departures.tallies() | {"halfway": self.halfway}
+        return self._departures.tallies() | {"readings": self.rows}
 
     def restore(self, tallies: dict[str, Array]) -> None:
         self._departures.restore(tallies)
-        self.halfway = tallies["halfway"]
+        self.rows = tallies["readings"].copy()
 
 
 def fate_of_a_pair(
@@ -98,41 +94,43 @@ def fate_of_a_pair(
     system, experiment, before = setting.task.system, setting.experiment, departures.tallies()
     reader = PairReader(system, departures, space.coupled.decomposition.waves.highest)
     first = reader.read(space.coupled, state)
-    free = departures.probabilities[0, -1, 0] + first.size - sum(first.bound.values())
+    free = departures.probabilities[0, -1, 0] + first.size - first.excited
     removed = left_in = 0.0
     guide = Levels(system.centre.potential, departures.levels.axis, max(first.bound, default=0))
-    for total, weight in space.comm.bcast(first.bound).items():
-        count = min(guide.of(total).trusted - (system.multiplicity == 3 and not total), MOST_REMOVED)
+    for degree, weight in space.comm.bcast(first.bound).items():
+        count = min(guide.of(degree).trusted - (system.multiplicity == 3 and not degree), MOST_REMOVED)
         if space.comm.bcast(count < 1 or weight < WORTH_REMOVING * free):
             left_in += weight
             continue
-        for bound in _lowest_states(setting, space, total, count):
+        for bound in _lowest_states(setting, space, degree, count):
             state = state - (amplitude := space.inner(bound, state)) * bound
             removed += float(squared(np.asarray(amplitude)))
 
     settling = Settling(departures, reader, 2 * ceil(settling_time(system) / (2 * time_step)), time_step)
     try:
         carry_on(settling, state)
-        reading, (total_yield, double) = settling.reading, settling.yields.tolist()
-        levels = {
-            level: settling.departed.get(level, 0.0) + reading.ions.get(level, 0.0) for level in departures.listed
-        }
-        levels[0, 0] += reading.doubly_excited
-        spectra = {"ion_states": ion_states(departures, levels)}
-        if wanted := experiment.photoelectrons:
-            time = setting.clock.time(setting.clock.first_step_from(experiment.laser.end)) + settling.longest
-            spectra["photoelectrons"] = photoelectrons(departures, reading, time, settling.space)
-            highest = PAIR_MARGIN * pair_energy(system, experiment) or wanted.highest_energy or 1.0
-            spectra["double_ionisation"] = free_pairs(
-                system, departures, reader, settling.space, settling.state, highest
-            )
+        spectra = _spectra(setting, departures, reader, settling)
     finally:
         departures.restore(before)  # checkpoints keep its sums as of the pulse's end
-    change, misread = np.abs(settling.halfway - [total_yield, double]), MISREAD * left_in
-    errors = change[0] + reading.bound_error + misread, change[1] + reading.near_threshold / 4 + misread
-    return space.comm.bcast(
-        Fate(total_yield, max(double, 0.0), removed + sum(reading.bound.values()), *errors, spectra)
-    )
+    # The total is that of the first reading, since Rydberg electrons drift through the rim as well.
+    (total, _, excited, error, size), halfway, last = settling.rows.tolist()
+    error += MISREAD * left_in + min(abs(halfway[0] - total), MISREAD * size)
+    double_error = MISREAD * left_in + abs(last[1] - halfway[1]) + settling.reading.near_threshold / 4
+    if __import__("os").environ.get("DBG") and not space.comm.rank: print("DBG",settling.rows,settling.reading.double,settling.reading.near_threshold,left_in,removed,spectra.get("double_ionisation") and spectra["double_ionisation"].area)
+    return space.comm.bcast(Fate(total, max(last[1], 0.0), removed + excited, error, double_error, spectra))
+
+
+def _spectra(setting: Setting, departures: Departures, reader: PairReader, settling: Settling) -> dict[str, Spectrum]:
+    """Returns the spectra. The ion's ground state gets all that no other has, and so also what will autoionise."""
+    system, reading, departed = setting.task.system, settling.reading, settling.departed
+    levels = {level: departed.get(level, 0.0) + reading.ions.get(level, 0.0) for level in {*departed, *reading.ions}}
+    levels[0, 0] += settling.rows[0, 0] - settling.rows[-1, 1] - sum(levels.values())
+    spectra = {"ion_states": ion_states(departures, levels)}
+    if wanted := setting.experiment.photoelectrons:
+        highest = PAIR_MARGIN * pair_energy(system, setting.experiment) or wanted.highest_energy or 1.0
+        spectra["photoelectrons"] = photoelectrons(departures, reading, settling.space)
+        spectra["double_ionisation"] = free_pairs(system, departures, reader, settling.space, settling.state, highest)
+    return spectra
 
 
 def _lowest_states(setting: Setting, space: Space, total: int, count: int) -> list[Array]:

@@ -29,7 +29,7 @@ class Reading:
     ions: dict[Level, float] = field(default_factory=dict)  # with the other electron free
     bound: dict[int, float] = field(default_factory=dict)  # by L, around the ion's ground state
     bound_error: float = 0.0
-    doubly_excited: float = 0.0  # bound around a higher level, so that it will autoionise
+    excited: float = 0.0  # all that is bound; around a higher level, the repulsion will free it
     waves: dict[tuple[Level, int], Array] = field(default_factory=dict)  # of each source, by node and l
 
 
@@ -38,7 +38,7 @@ class PairReader:
 
     def __init__(self, system: System, departures: Departures, highest: int) -> None:
         self._departures, self._ion, inside = departures, departures.levels, departures.levels.axis
-        potential = system.centre.potential
+        potential, self._autoionises = system.centre.potential, bool(system.core.repulsion)
         self.outer = Levels(potential, continued(inside.edges, inside.degree, potential), highest)
         depth = 1 - inside.nodes / inside.extent
         self._tapers = np.array([fading(depth / share) if departures.rim else 1 + 0 * depth for share in TAPERS])
@@ -67,7 +67,7 @@ class PairReader:
                 for m in range(min(first, second, waves.inner) + 1):
                     if ((first, k), m) in found.waves:
                         found.waves[(first, k), m][:, second - m] += waves.uncoupled[channel, m] * wave
-            found.doubly_excited += bound[not first :].sum()
+            found.excited += bound[: not first].sum() if self._autoionises else bound.sum()
             if not first:
                 found.bound[total] = bound[0]
                 found.bound_error += abs(bound[0] - other[0]) + squared(overlaps[0, 0, -2:]).min() / 4

@@ -26,13 +26,14 @@ def ion_states(departures: Departures, probabilities: dict[Level, float]) -> Spe
     return Spectrum(columns | {"energy": (np.array(energies), "hartree"), "probability": (values, "1")})
 
 
-def photoelectrons(departures: Departures, reading: Reading, time: float, space: PairSpace) -> Spectrum:
+def photoelectrons(departures: Departures, reading: Reading, space: PairSpace) -> Spectrum:
     """Returns the spectrum of the free electron for each of the ion's lowest levels. It is collective."""
     angles, plane = np.linspace(0, 2 * pi, ANGLES + 1), space.decomposition.waves.plane
     parts: dict[Level, Array] = {}
     by_angle = np.zeros((len(departures.wavenumbers), len(angles)))
     for (level, m, sphere, _), flux in zip(departures.sources, departures.fluxes, strict=True):
-        own = sphere.amplitudes(sqrt(2) * flux[0], reading.waves[level, m], time, departures.path)
+        phase = np.exp(1j * departures.elapsed * departures.levels.of(level[0]).energies[level[1]])  # less the ion's own
+        own = sphere.amplitudes(sqrt(2) * flux[0], phase * reading.waves[level, m], departures.time, departures.path)
         amplitudes = sqrt(2 if m else 1) * np.concatenate(space.comm.allgather(own))
         parts[level] = parts.get(level, 0.0) + squared(amplitudes).sum(1)
         by_angle += squared(amplitudes @ sphere.wider.at(np.c_[np.cos(angles), np.sin(angles)] @ plane).T)

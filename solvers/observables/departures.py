@@ -39,6 +39,8 @@ class Source(NamedTuple):
 class Departures(Observable):
     """The sums of the flux. After the pulse, `add_field_free` takes the place of `step`."""
 
+    elapsed = 0.0  # since the pulse's end
+
     def __init__(self, watch: Watch) -> None:
         super().__init__(watch)
         assert watch.closing is not None
@@ -74,9 +76,15 @@ class Departures(Observable):
 
     def add_field_free(self, space: PairSpace, state: Array, elapsed: float, duration: float) -> None:
         """Takes in a state of the length gauge, at the end of a step that long after the pulse."""
+        self.elapsed = elapsed
         if self.rim:
             ions = {m: (ion := self._ion(m)).final * np.exp(-1j * elapsed * ion.energies) for m in self._own_orders}
-            self._add(space, state, ions, (np.zeros(3),) * 2, self._watch.clock.time(self._closing) + elapsed, duration)
+            self._add(space, state, ions, (np.zeros(3),) * 2, self.time, duration)
+
+    @property
+    def time(self) -> float:
+        """The time of the last state after the pulse."""
+        return self._watch.clock.time(self._closing) + self.elapsed
 
     def tallies(self) -> Tallies:
         fluxes = {f"ion_flux_{k}": np.hstack(self._comm.allgather(flux)) for k, flux in enumerate(self.fluxes)}

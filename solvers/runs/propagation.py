@@ -139,7 +139,7 @@ def _judge(
         progress.end()
         found.warnings.append(f"the errors could not be estimated (propagation.estimate_error): {error}")
     for name, band in found.errors.bands.items() if found.errors else ():
-        error_array = {"error": (band, spectra[name].columns[COMPARED[name]][1])}
+        error_array = {"error": (band, spectra[name].columns[COMPARED.get(name, "probability")][1])}
         spectra[name] = replace(spectra[name], arrays=spectra[name].arrays | error_array)
     errors = found.errors or reading_errors(setting, result, plateau)
     failures, warnings = judge(
