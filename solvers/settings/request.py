@@ -13,7 +13,7 @@ class Basis:
     """The settings that only one family of bases has. Each family has a subclass, which checkpoints store."""
 
     capabilities: ClassVar[frozenset[Capability]] = frozenset()
-    laxity: ClassVar[float] = 1.0  # the factor on the default Schwarz tolerance
+    laxity: ClassVar[float] = 1.0  # the factor on the accuracy from which the time step and the Schwarz tolerance follow
     hermitian: ClassVar[bool] = True  # then energies are upper bounds, and the steps keep the norm
 
     @property

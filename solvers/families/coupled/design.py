@@ -56,7 +56,7 @@ class CoupledBasis(SphericalBasis):
     capabilities = frozenset(
         SphericalBasis.capabilities - {Capability.ASSEMBLED_MATRICES, Capability.ALL_FLOWS} | {Capability.SLEEP}
     )
-    laxity = 10.0  # empirical; it saves a sweep of each step, and adds under 1e-10 to a yield
+    laxity = 10.0  # empirical; the limits of l leave far larger errors than steps and sweeps do even so
 
     highest_total_l: int | None = None
     highest_inner_l: int | None = None

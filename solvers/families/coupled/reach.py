@@ -21,7 +21,7 @@ from solvers.settings.tolerances import DEFAULT_ACCURACY, Tolerances
 # All of these are empirical; docs/helium.md has the errors that result. Those of l are for the default accuracy.
 BOUND_L, DRIVEN_L = 6, 3  # of the electron that has less
 PAIR_L = 1  # more, where the directions of two free electrons are wanted
-TOTAL_SHARE = 0.75  # of the range of l that one electron gets, since the aims for two are looser
+TOTAL_SHARE = 0.55  # of the range of l that one electron gets in the velocity gauge, which has much to spare
 IONISED_ION = 1e-5  # the low estimate of the ion's own yield, from which both electrons need the whole range of l
 MOST_PHOTONS = 2  # that free both electrons, for a box that holds the pairs; more leave them too few
 BANDWIDTH, FLIGHT_SHARE = 8.0, 0.8  # radians over the pulse, and the share of it for which a pair flies
@@ -68,8 +68,8 @@ def chosen_total_l(
     system: System, experiment: Experiment, profile: Profile, clear: float, tolerances: Tolerances
 ) -> int:
     """Returns the highest L that the fields give to a part of the state that matters."""
-    first = system.centre.angular_momentum
-    return first + ceil(TOTAL_SHARE * (chosen_highest_l(system, experiment, profile, 1, clear, tolerances) - first))
+    first, share = system.centre.angular_momentum, TOTAL_SHARE if experiment.velocity_gauge else 1.0
+    return first + ceil(share * (chosen_highest_l(system, experiment, profile, 1, clear, tolerances) - first))
 
 
 def checked_frame(system: System, span: int, frame: Array, key: str) -> Array:
