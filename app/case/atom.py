@@ -29,9 +29,7 @@ def complete_coordinates(case: Case) -> None:
     _complete_kind(case)
     if ground.angular_momentum is None:
         ground.angular_momentum = max(model.outer_l if model else 0, abs(ground.magnetic or 0))
-    if ground.core_levels is None:
-        ground.core_levels = sum(model.core_levels[ground.angular_momentum :][:1]) if model else 0
-    if ground.core_levels and ground.flow != "accelerated":
+    if core_levels_of(case) and ground.flow != "accelerated":
         raise InputError(
             "ground_state.flow", 'should be "accelerated" above core levels, into which the others would sink'
         )
@@ -85,6 +83,14 @@ def complete_atom(case: Case) -> None:
 def model_of(system: SystemTable) -> ModelAtom | None:
     """Returns the model potential of a completed system, if it has one."""
     return None if system.nuclei else MODELS.get(system.atom or "", {}).get(system.model or "")
+
+
+def core_levels_of(case: Case) -> int:
+    """Returns the levels below the wanted states. A model's own are not entered in the case, since they depend on l."""
+    ground, model = case.ground_state, model_of(case.system)
+    if ground.core_levels is None and model:
+        return sum(model.core_levels[ground.angular_momentum or 0 :][:1])
+    return ground.core_levels or 0
 
 
 def _check_central(case: Case) -> None:
@@ -141,6 +147,8 @@ def _complete_kind(case: Case) -> None:
     basis.kind = COUPLED if basis.kind == SPHERICAL else basis.kind
     if ground.core_levels:
         raise InputError("ground_state.core_levels", "needs one electron; two would autoionise into those levels")
+    if case.observables.photoelectrons and not case.observables.ionisation:
+        raise InputError("observables.photoelectrons", "of two electrons need observables.ionisation = true")
     if case.pulse and case.propagation and (basis.highest_total_l or inf) <= (ground.angular_momentum or 0):
         raise InputError("basis.highest_total_l", "should lie above the L of the starting state, which a field changes")
 

@@ -12,7 +12,7 @@ from solvers.families.registry import FAMILIES, choose_family, family_named
 from solvers.model.system import System
 from solvers.settings.capabilities import Capability
 from solvers.settings.task import shares_one_orbital
-from solvers.settings.tolerances import UNPROMISED_ACCURACY, default_accuracy
+from solvers.settings.tolerances import PAIR_RESONANCE_ACCURACY, UNPROMISED_ACCURACY, default_accuracy
 
 TABLES = {"domain": DomainTable, "basis": BasisTable, "schwarz": SchwarzTable, "parallel": ParallelTable}
 ACCURACY_RANGE = 1e-12, 0.1  # in the solvers' unit of energy; below it, rounding errors take over
@@ -26,7 +26,8 @@ def complete_basis(case: Case, needs_entries: bool) -> None:
     family = family_of_case(case)
     set_keys(case, family.completed(keys_of(case)))
     if not case.accuracy and (promised := family.default_accuracy(given)):
-        case.accuracy = _default_accuracy(case, promised, system)
+        is_cusped = case.resonances and system.electrons > 1 and family.serves(Capability.PARTIAL_WAVES)
+        case.accuracy = _default_accuracy(case, PAIR_RESONANCE_ACCURACY if is_cusped else promised, system)
     least, most = (limit * scale_of(case).energy for limit in ACCURACY_RANGE)
     if case.accuracy and not least * (1 - 1e-12) <= case.accuracy <= max(most, ACCURACY_RANGE[1]):
         limit = f"at least {least:g}" if case.accuracy < least else f"at most {max(most, ACCURACY_RANGE[1]):g}"

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.case.atom import model_of, obstacle_to_a_pair
+from app.case.atom import core_levels_of, model_of, obstacle_to_a_pair
 from app.case.schema import Case
 from app.scale import Scale
 from meshes.tensors import Array
@@ -45,16 +45,19 @@ def central_system(case: Case, system: System, scale: Scale) -> CentralSystem:
         raise InputError("domain.extent", "is needed, because no nucleus, trap or well confines this electron")
     key = formula.key if formula else "system.attraction"
     is_analytic = not formula and not isinstance(system.attraction, FormulaLaw)
-    numbers = ground.angular_momentum or 0, ground.magnetic or 0, ground.core_levels or 0
+    numbers = ground.angular_momentum or 0, ground.magnetic or 0, core_levels_of(case)
     centre = Centre(RadialPotential(potential, key, is_analytic), *numbers)
     return CentralSystem.of(centre, system.multiplicity) if system.electrons == 1 else PairSystem.around(centre, system)
 
 
 def of_three_coordinates(function: Callable[..., Array]) -> Callable[..., Array]:
-    """Returns a Python function of r as one of x, y and z. Any other function stays as it is."""
+    """Returns a Python function of r, or of r and t, as one of x, y and z. Any other function stays as it is."""
     with suppress(TypeError, ValueError):
-        if sum(one.default is one.empty for one in inspect.signature(function).parameters.values()) == 1:
+        names = [name for name, one in inspect.signature(function).parameters.items() if one.default is one.empty]
+        if len(names) == 1:
             return lambda x, y, z: function(np.sqrt(x**2 + y**2 + z**2))
+        if names == ["r", "t"]:
+            return lambda x, y, z, t: function(np.sqrt(x**2 + y**2 + z**2), t)
     return function
 
 

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md. All parts together take about 40 minutes."""
+"""Prints the tables of docs/performance.md. All parts together take about 70 minutes."""
 
 import argparse
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from itertools import chain
 from jobs.benchmark.atoms import atoms
 from jobs.benchmark.contest import HEADER, contest
 from jobs.benchmark.efficiency import STUDIES
+from jobs.benchmark.helium import helium
 from jobs.benchmark.works import WORKS
 
 
@@ -17,7 +18,7 @@ def print_table(rows: Iterable[Iterable[str]]) -> None:
 
 
 def main() -> None:
-    studies = STUDIES | {"atoms": atoms}
+    studies = STUDIES | {"atoms": atoms, "helium": helium}
     parts = [*WORKS, *studies]
     parser = argparse.ArgumentParser(prog="jobs/benchmark.sh", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all)")

@@ -125,7 +125,9 @@ def estimate_errors(
         sizes, gain = next(iter(parts.values())).sizes, max(level.gain, 1)
         change = sizes["double"] / (gain if "both" in parts else 1)
         sizes["double"] = max(change / gain, min(change, own.ionisation.double / gain))
-    bands = {name: np.sum([part.bands[name] for part in parts.values()], 0) for name in next(iter(parts.values())).bands}
+    bands = {
+        name: np.sum([part.bands[name] for part in parts.values()], 0) for name in next(iter(parts.values())).bands
+    }
     bands |= {name: _widened(bands[name]) for name in compare.spectra}
     causes = {cause: part.sizes for cause, part in parts.items()} | known.causes
     return comm.bcast(replace(known, causes=causes, bands=bands))

@@ -32,6 +32,7 @@ from solvers.stepping.setting import Setting
 MISREAD = 5e-3  # of a low excited state that is left in, the share that is read as free
 WORTH_REMOVING = 1e-4  # of all that is free, from which the bound states of an L are solved for
 MOST_REMOVED, RESIDUAL = 3, 1e-4  # states of each L, and the residual to which they are solved
+CLEAR_READING = 1e-3  # the relative error of the total, within which the earliest reading counts
 PAIR_MARGIN = 1.5  # on the highest energy of a pair, where their spectrum ends
 
 
@@ -47,7 +48,7 @@ class Fate(NamedTuple):
 
 
 class Settling:
-    """The `Watcher` that adds up what leaves after the pulse, and reads the state at its start, halfway and at its end."""
+    """The `Watcher` that adds up what leaves after the pulse, and reads the state first, halfway and last."""
 
     def __init__(self, departures: Departures, reader: PairReader, steps: int, time_step: float) -> None:
         self._departures, self._reader, self._steps, self._time_step = departures, reader, steps, time_step
@@ -63,6 +64,14 @@ class Settling:
             row = left + found.size - found.excited, double, found.excited, found.bound_error, found.size
             self.rows[2 * number // self._steps] = row
         return number < self._steps
+
+    @property
+    def best(self) -> Array:
+        """The reading that tells bound from free best.
+
+        An early one mistakes some of the wave that is crossing the rim, and a late one lacks Rydberg electrons.
+        """
+        return self.rows[np.argmin(np.maximum(self.rows[:, 3], CLEAR_READING * self.rows[0, 0]))]
 
     @property
     def departed(self) -> dict[tuple[int, int], float]:
@@ -91,7 +100,7 @@ def fate_of_a_pair(
     carry_on: Callable[[Watcher, Array], None],
 ) -> Fate:
     """Returns the fate of a state less its known bound states, which `carry_on` steps. It is collective."""
-    system, experiment, before = setting.task.system, setting.experiment, departures.tallies()
+    system, before = setting.task.system, departures.tallies()
     reader = PairReader(system, departures, space.coupled.decomposition.waves.highest)
     first = reader.read(space.coupled, state)
     free = departures.probabilities[0, -1, 0] + first.size - first.excited
@@ -112,11 +121,19 @@ def fate_of_a_pair(
         spectra = _spectra(setting, departures, reader, settling)
     finally:
         departures.restore(before)  # checkpoints keep its sums as of the pulse's end
-    # The total is that of the first reading, since Rydberg electrons drift through the rim as well.
-    (total, _, excited, error, size), halfway, last = settling.rows.tolist()
+    (total, _, excited, error, size), (_, halfway, last) = settling.best.tolist(), settling.rows.tolist()
     error += MISREAD * left_in + min(abs(halfway[0] - total), MISREAD * size)
     double_error = MISREAD * left_in + abs(last[1] - halfway[1]) + settling.reading.near_threshold / 4
-    if __import__("os").environ.get("DBG") and not space.comm.rank: print("DBG",settling.rows,settling.reading.double,settling.reading.near_threshold,left_in,removed,spectra.get("double_ionisation") and spectra["double_ionisation"].area)
+    if __import__("os").environ.get("DBG") and not space.comm.rank:
+        print(
+            "DBG",
+            settling.rows,
+            settling.reading.double,
+            settling.reading.near_threshold,
+            left_in,
+            removed,
+            spectra.get("double_ionisation") and spectra["double_ionisation"].area,
+        )
     return space.comm.bcast(Fate(total, max(last[1], 0.0), removed + excited, error, double_error, spectra))
 
 
@@ -124,7 +141,7 @@ def _spectra(setting: Setting, departures: Departures, reader: PairReader, settl
     """Returns the spectra. The ion's ground state gets all that no other has, and so also what will autoionise."""
     system, reading, departed = setting.task.system, settling.reading, settling.departed
     levels = {level: departed.get(level, 0.0) + reading.ions.get(level, 0.0) for level in {*departed, *reading.ions}}
-    levels[0, 0] += settling.rows[0, 0] - settling.rows[-1, 1] - sum(levels.values())
+    levels[0, 0] += settling.best[0] - settling.rows[-1, 1] - sum(levels.values())
     spectra = {"ion_states": ion_states(departures, levels)}
     if wanted := setting.experiment.photoelectrons:
         highest = PAIR_MARGIN * pair_energy(system, setting.experiment) or wanted.highest_energy or 1.0

@@ -32,7 +32,9 @@ def photoelectrons(departures: Departures, reading: Reading, space: PairSpace) -
     parts: dict[Level, Array] = {}
     by_angle = np.zeros((len(departures.wavenumbers), len(angles)))
     for (level, m, sphere, _), flux in zip(departures.sources, departures.fluxes, strict=True):
-        phase = np.exp(1j * departures.elapsed * departures.levels.of(level[0]).energies[level[1]])  # less the ion's own
+        phase = np.exp(
+            1j * departures.elapsed * departures.levels.of(level[0]).energies[level[1]]
+        )  # less the ion's own
         own = sphere.amplitudes(sqrt(2) * flux[0], phase * reading.waves[level, m], departures.time, departures.path)
         amplitudes = sqrt(2 if m else 1) * np.concatenate(space.comm.allgather(own))
         parts[level] = parts.get(level, 0.0) + squared(amplitudes).sum(1)

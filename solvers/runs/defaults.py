@@ -14,12 +14,16 @@ from solvers.resolution.open_box import fitting_absorber, fitting_scaling
 from solvers.settings.capabilities import Capability
 from solvers.settings.task import Task
 
+MOST_NEGLECTED = 0.1  # the limit of domain.sleep_threshold
+
 
 def with_defaults(task: Task) -> Task:
     """Chooses what sleeping boxes may neglect, an absorber, and the flow's tolerance where that is zero."""
     system, experiment, mesh, tolerances = task.system, task.experiment, task.mesh, task.tolerances
     if mesh.serves(Capability.SLEEP) and not task.sleep_is_given:
         usual = tolerances.neglected_norm(task.schwarz.tolerance)
+        if experiment and experiment.laser.pulses and system.lets_electrons_leave and not experiment.photoelectrons:
+            usual = min(mesh.basis.drowsiness * usual, MOST_NEGLECTED)
         mesh = replace(mesh, neglected=default_neglected_norm(system, experiment, usual))
     if experiment and experiment.absorber and experiment.absorber.scales:
         experiment = replace(experiment, absorber=_completed_scaling(task, experiment, experiment.absorber))

@@ -11,6 +11,7 @@ from math import sqrt
 DEFAULT_ACCURACY = 1e-6
 UNPROMISED_ACCURACY = 1e-4  # guides a basis that is not the default one, or whose size the user has fixed
 BARE_PAIR_ACCURACY = 1e-2  # the cusp between two electrons converges only as a low power of the element size
+PAIR_RESONANCE_ACCURACY = 1e-4  # in spherical coordinates, where resonances are not taken to the limit of high l
 # In hartree. A state with a smaller scale of energy gets tolerances that are tighter in proportion, since the accuracy
 # alone would leave its shape open. The default accuracy then gives it about four digits.
 SHALLOW = 1e-2

@@ -41,8 +41,9 @@ MOST_CHANNELS = 5000  # a limit of cost, since the tables of the channels are de
 # These are empirical; docs/helium.md has the errors that result.
 ORDER = 6  # with which errors fall as the degree rises, and the channels with it; the cusp keeps it low
 CUSP_SIZE, CUSP_GROWTH = 1.2, 0.45  # of an element where the electrons meet: in sizes of the ion, and per distance
-CORE_REACH = 13.0  # sizes of the ion that the first cell holds; its density has fallen to 1e-9 there
-CELL_NODES, WHOLE_NODES = 48, 160  # of a further cell in a pulse, and of the one cell of bound states
+DRIVEN_CUSP = 2.15  # the factor on that in a field, where the limits of l leave larger errors
+CORE_REACH, SECOND_CELL = 20.0, 2  # sizes of the ion that the first cell holds, and the elements of the second
+CELL_NODES, WHOLE_NODES = 56, 160  # of a further cell in a pulse, and of the one cell of bound states
 RUNGS, FIRST_RUNG = 5, 3  # of the ladder towards high l: their number, and the first l above L
 CUSP_REACH = 8.0  # sizes of the ion, within which the ladder's second mesh has its elements halved
 LEAST_TOTAL = 2  # the highest L that even a coarser basis keeps, since two photons reach it
@@ -57,6 +58,7 @@ class CoupledBasis(SphericalBasis):
         SphericalBasis.capabilities - {Capability.ASSEMBLED_MATRICES, Capability.ALL_FLOWS} | {Capability.SLEEP}
     )
     laxity = 10.0  # empirical; the limits of l leave far larger errors than steps and sweeps do even so
+    drowsiness = 1e3  # empirical; the bound of that norm lies as far above what the results feel
 
     highest_total_l: int | None = None
     highest_inner_l: int | None = None
@@ -84,25 +86,22 @@ class CoupledDesign(RadialDesign[CoupledBasis, "PairSpace"]):
         basis, (profile,) = request.basis, profiles
         degree = basis.degree or chosen_degree(request.tolerances)
         edges = np.array(basis.edges or _edges(system, experiment, request, profile, degree))
-        is_moving = experiment is not None and not experiment.resonances
-        core = int(np.clip(np.abs(edges - CORE_REACH * system.core.size).argmin(), 1, len(edges) - 2))
-        cells = 1 + ceil(degree * (len(edges) - 1 - core) / CELL_NODES)
-        cells = request.cells or (cells if is_moving or degree * len(edges) > WHOLE_NODES else 1)
-        axis = Axis(edges := split_widest(edges, cells), degree)
-        starts = np.linspace(min(core, len(edges) - cells), len(edges) - 1, cells)[:-1]
+        is_whole = (not experiment or bool(experiment.resonances)) and degree * len(edges) <= WHOLE_NODES
+        axis = Axis(split_widest(edges, request.cells or 1), degree)
+        starts = _cell_starts(axis, system.core.size, request.cells or (1 if is_whole else None))
         waves = _waves(system, experiment, request, profile)
         grid = PairGrid(
             (axis,),
-            cells,
+            len(starts),
             basis.overlap,
             *symmetries_of(system, request),
-            cell_starts=((0, *np.floor(starts + 0.5).astype(int).tolist()),),
+            cell_starts=(starts,),
             waves=waves,
         )
         total = waves.totals[-1] if len(waves.totals) > 1 else basis.highest_total_l
         basis = replace(basis, degree=degree, highest_l=waves.highest, highest_total_l=total)
-        basis = replace(basis, highest_inner_l=waves.inner) if experiment else basis
-        return cls(replace(request, basis=basis, cells=cells), grid, profiles)
+        basis = replace(basis, highest_inner_l=waves.inner) if len(waves.totals) > 1 else basis
+        return cls(replace(request, basis=basis, cells=len(starts)), grid, profiles)
 
     def with_degree(self, degree: int) -> "CoupledDesign":
         """Returns the same cells with another degree, and with fewer or more channels in step with it."""
@@ -184,13 +183,26 @@ def _room(system: System) -> float:
     return ROOM / (2 * system.centre.size**2)
 
 
+def _cell_starts(axis: Axis, ion_size: float, cells: int | None) -> tuple[int, ...]:
+    """Returns the first element of each cell. The first holds the ion, and a thin second one its excited states.
+
+    The boxes in which both electrons lie beyond those can then sleep.
+    """
+    count = len(axis.elements)
+    core = max(int(np.abs(axis.edges - CORE_REACH * ion_size).argmin()), 1)
+    cells = cells or min(2 + ceil(axis.degree * max(count - core - SECOND_CELL, 0) / CELL_NODES), count)
+    if core + SECOND_CELL + cells - 2 > count or cells < 3:
+        core = min(core, count - cells + 1, max(2 * count // (cells + 1), 1))
+        return 0, *[core + k * (count - core) // (cells - 1) for k in range(cells - 1)]
+    first = core + SECOND_CELL
+    return 0, core, *[first + k * (count - first) // (cells - 2) for k in range(cells - 2)]
+
+
 def _edges(system: System, experiment: Experiment | None, request: MeshRequest, profile: Profile, degree: int) -> Array:
     """Returns the outer electron's edges, with finer elements where the two meet and where a resonance decays."""
     core, tolerances = system.core, request.tolerances
     drive = Drive.of(system, experiment).watched(system, experiment) if experiment else None
-    limits = (
-        CUSP_SIZE * core.size + CUSP_GROWTH * profile.points if not experiment else 2.5 * core.size + profile.points
-    )
+    limits = (CUSP_SIZE * core.size + CUSP_GROWTH * profile.points) * (DRIVEN_CUSP if experiment else 1.0)
     if experiment and experiment.resonances:
         kinetic = max(experiment.resonances.near - core.energy - system.threshold, 0.0)
         wavenumber = np.sqrt(
@@ -212,11 +224,12 @@ def _waves(
         clear = profile.points[-1] - (experiment.absorber.width if experiment.absorber else 0.0)
         last = basis.highest_total_l or chosen_total_l(system, experiment, profile, clear, request.tolerances)
     inner = chosen_inner_l(system, experiment, profile, last - first, request.tolerances)
-    if not span and basis.highest_l is not None:
-        inner = basis.highest_l
+    if not span:
+        inner = first + inner if basis.highest_l is None else basis.highest_l
     inner = inner if basis.highest_inner_l is None else basis.highest_inner_l
-    highest = last + inner if basis.highest_l is None else basis.highest_l
-    last, inner = min(last, highest) if span else last, min(inner, highest)
+    highest = inner + last * bool(span) if basis.highest_l is None else basis.highest_l
+    highest = max(highest, first)
+    last, inner = min(last, highest), min(inner, highest)
     if (last + 1 if span else 1) * (inner + 1) * min(inner + 2, last + 1) > MOST_CHANNELS:
         given = "basis.highest_total_l" if basis.highest_total_l else "basis.highest_l"
         raise InputError(given, f"l up to {highest} and L up to {last} make over {MOST_CHANNELS} channels")
