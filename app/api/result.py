@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from app.api.cases import Case
 from app.case.toml_text import parse_toml
 from app.results import layout
-from app.results.evaluation import evaluate
+from app.results.evaluation import evaluate, state_name
 from app.results.folder import claimed, replacing
 from app.results.reading import StoredResult, read_result
 from meshes.tensors import Array
@@ -74,18 +74,27 @@ class Result:
             return file[path][()]
 
     def spectrum(self, kind: str) -> dict[str, Array]:
-        """Returns the arrays of "harmonics", "absorption", "photoelectrons" or "populations"."""
+        """Returns the arrays of a spectrum, by their names in result.h5.
+
+        The kinds are "harmonics", "absorption", "photoelectrons", "populations", "ion_states" and "double_ionisation".
+        """
         with self._stored.open() as file:
             spectra = file.get("spectra", {})
             if kind not in spectra:
                 raise InputError(kind, f"is no spectrum of this result, which has {', '.join(spectra) or 'none'}")
             return {name: values[()] for name, values in spectra[kind].items()}
 
-    def wavefunction(self, points: ArrayLike, state: int | str = 0) -> Array:
+    def wavefunction(self, points: ArrayLike | None = None, state: int | str = 0) -> Array:
         """Evaluates psi at points whose last axis holds x1, y1, ..., x2, .... It is zero outside the box.
 
         `state` is the number of a bound state, "initial" or "final". With one coordinate that axis may be left out.
+        Without points it returns the values at all nodes, with one axis per coordinate. In spherical coordinates those
+        are the radial functions, with one axis per electron and a last one for the channels of "mesh/channels".
         """
+        if points is None:
+            with self._stored.open() as file:
+                name = state_name(file, str(state), "state")
+            return self._stored.wavefunction(name)
         return evaluate(self._stored, np.asarray(points, float), str(state))
 
     def figure(self, name: str = "overview") -> "Figure":

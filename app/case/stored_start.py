@@ -22,6 +22,12 @@ def complete_stored_start(case: Case) -> None:
     assert case.initial and case.initial.result
     case.initial.result = str(Path(case.initial.result).expanduser().absolute())
     result = _opened(case)
+    if result.is_coupled:
+        raise InputError(
+            KEY,
+            "holds two electrons in spherical coordinates, which cannot start another run; "
+            "add the pulse to its own case, where propagation.start chooses the state",
+        )
     for name in ("dimension", "electrons", "statistics", "spin"):
         stored, wanted = getattr(result.case.system, name), getattr(case.system, name)
         if stored != wanted:

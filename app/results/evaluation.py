@@ -9,7 +9,6 @@ import numpy as np
 
 from app.results.layout import DIRECTIONS
 from app.results.reading import StoredResult, stored_symmetry
-from app.results.waves import StoredWaves
 from meshes.axis import Axis, length
 from meshes.decomposition import Decomposition
 from meshes.layout import cell_indices
@@ -34,7 +33,7 @@ def evaluate(result: StoredResult, points: Array, state: str) -> Array:
     with result.open() as file:
         state = state_name(file, state, "state")
         if result.is_spherical:
-            return StoredWaves(file, state).at(points)
+            return result.waves(file, state).at(points)
         boxes = _Boxes(file, state, dimension)
         flat, factors = boxes.folded(points.reshape(-1, count))
         values = np.zeros(len(flat), file[f"states/{state}/0"].dtype)
@@ -50,7 +49,7 @@ def on_product(result: StoredResult, state: str, nodes: Sequence[Array]) -> Arra
     values = np.zeros(list(map(len, nodes)), complex)
     with result.open() as file:
         if result.is_spherical:
-            return StoredWaves(file, state).at(np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)) + 0j
+            return result.waves(file, state).at(np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)) + 0j
         boxes = _Boxes(file, state, result.case.system.dimension)
         for box, place in boxes.covering(nodes):
             functions = boxes.functions(box, [x[part] for x, part in zip(nodes, place, strict=True)])

@@ -12,6 +12,7 @@ import numpy as np
 from app.case.schema import Case
 from app.case.toml_text import parse_toml
 from app.results import layout
+from app.results.pairs import StoredPairs
 from app.results.waves import StoredWaves
 from meshes.layout import Layout, cell_indices
 from meshes.symmetry import Symmetry
@@ -40,6 +41,11 @@ class StoredResult:
         return self.case.domain.coordinates == "spherical"
 
     @property
+    def is_coupled(self) -> bool:
+        """Whether the states are those of two electrons in coupled partial waves."""
+        return self.is_spherical and self.case.system.electrons == 2
+
+    @property
     def axis_names(self) -> str:
         """The names of the mesh's axes."""
         return "r" if self.is_spherical else layout.DIRECTIONS[: self.case.system.dimension]
@@ -58,14 +64,18 @@ class StoredResult:
         with self.open() as file:
             return file[name][()]
 
+    def waves(self, file: "h5py.File", state: str) -> StoredWaves | StoredPairs:
+        """Returns the partial waves of a state in spherical coordinates, given the open arrays."""
+        return StoredPairs(file, state, stored_symmetry(file["mesh"])) if self.is_coupled else StoredWaves(file, state)
+
     def wavefunction(self, state: str = "0") -> Array:
         """Returns a state's values on the whole grid, mirror boxes included. The grid must fit into the memory.
 
-        In spherical coordinates they are u_lm(r), by radial node and by the channels of mesh/channels.
+        In spherical coordinates they are u_lm(r) or u_c(r1, r2), by radial nodes and the channels of mesh/channels.
         """
         if self.is_spherical:
             with self.open() as file:
-                return StoredWaves(file, state).values
+                return self.waves(file, state).values
         dimension, electrons = self.case.system.dimension, self.case.system.electrons
         with self.open() as file:
             mesh, boxes = file["mesh"], file["states"][state]

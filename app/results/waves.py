@@ -15,6 +15,15 @@ CHUNK = 2**21  # values held at a time
 NEAREST = 1e-7  # of the first element; the centre is taken so far off it, since u and r both vanish there
 
 
+def stored_reach(radial: Axis, is_filled: Array) -> float:
+    """Returns the wall, or else the edge from which a state is stored as zero, since complex scaling begins there.
+
+    `is_filled` tells for each node whether the state has anything there.
+    """
+    last = np.flatnonzero(is_filled).max(initial=0) + 1
+    return radial.extent if last % radial.degree else radial.edges[last // radial.degree]
+
+
 class StoredWaves:
     """The radial functions of one state, put together from its boxes. `values` holds them by node and channel."""
 
@@ -41,17 +50,15 @@ class StoredWaves:
         """Returns u_lm by radius and channel, for radii within the wall."""
         return self.radial.values(radii, slice(0, self.radial.size)) @ self._coefficients
 
-    @property
-    def _reach(self) -> float:
-        """The wall, or else the edge from which the state is stored as zero, since complex scaling begins there."""
-        last = np.flatnonzero(self.values.any(1)).max(initial=0) + 1
-        return self.radial.extent if last % self.radial.degree else self.radial.edges[last // self.radial.degree]
+    def density_at(self, radii: Array) -> Array:
+        """Returns the probability per unit radius, for radii within the wall."""
+        return squared(self.radial_functions(radii)).sum(1)
 
     def at(self, points: Array) -> Array:
         """Returns psi at points whose last axis holds x, y and z. It is real if the state is real everywhere."""
         flat, used = points.reshape(-1, 3), self.values.any(0)
         radii, values = np.linalg.norm(flat, axis=1), np.zeros(len(flat), complex)
-        inside = np.flatnonzero((radii < self._reach) & used.any())
+        inside = np.flatnonzero((radii < stored_reach(self.radial, self.values.any(1))) & used.any())
         inside = inside[np.argsort(radii[inside])]  # the points of a grid share few radii, which are evaluated once
         count = max(CHUNK // max(self.values.shape), 1)
         for first in range(0, len(inside), count):

@@ -20,6 +20,7 @@ from app.results.layout import DIRECTIONS, TIME
 from app.results.reading import StoredResult
 from app.results.waves import StoredWaves
 from meshes.tensors import Array, squared
+from solvers.errors import InputError
 
 XDMF_FORMAT = 1
 MOST_COORDINATES = 3
@@ -29,8 +30,18 @@ STEPS_PER_RADIUS = 10  # at the centre, per mean radius of the lowest state
 FAINT = 1e-10  # of a radial density's peak; the grid ends where all states stay below it
 
 
+def check_xdmf(result: StoredResult) -> None:
+    """Raises InputError if the result cannot be written for ParaView."""
+    if result.is_coupled:
+        raise InputError(
+            "--xdmf",
+            "cannot show two electrons in spherical coordinates; Result.wavefunction gives psi at any points",
+        )
+
+
 def write_xdmf(result: StoredResult, folder: str | os.PathLike[str]) -> list[Path]:
     """Writes density.xdmf and, for up to three coordinates, wavefunction.xdmf; returns them and their .h5 files."""
+    check_xdmf(result)
     folder = Path(folder)
     with source_of(result) as source:
         folder.mkdir(parents=True, exist_ok=True)
