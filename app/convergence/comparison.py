@@ -12,11 +12,16 @@ from app.convergence.study import UNITS
 from app.results.layout import DIRECTIONS
 from app.results.reading import StoredResult
 from meshes.tensors import Array
-from solvers.estimates.distances import COMPARED, Curve, distance
+from solvers.estimates.distances import Curve, distance
 from solvers.resonances.verdicts import NO_BOUND_STATE
 from solvers.settings.tolerances import FAINTEST_YIELD, Tolerances
 
 YIELDS = {"ionisation": "total", "double": "double", "excited": "excited"}  # with their names in summary.ionisation
+SPECTRA = {  # with their groups in result.h5, and the arrays that are compared
+    "harmonics": ("spectra/harmonics", "intensity"),
+    "photoelectrons": ("spectra/photoelectrons", "probability"),
+    "pairs": ("spectra/double_ionisation", "probability"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +49,9 @@ class Findings:
             yields.pop("double", None)
         with result.open() as file:
             spectra = {
-                name: Curve(file[f"spectra/{name}/energy"][()], file[f"spectra/{name}/{array}"][()])
-                for name, array in COMPARED.items()
-                if f"spectra/{name}" in file
+                name: Curve(file[group]["energy"][()], file[group][array][()])
+                for name, (group, array) in SPECTRA.items()
+                if group in file
             }
         cutoff = max((pulse.get("cutoff") or 0.0 for pulse in summary.get("pulses") or []), default=0.0)
         potential = summary.get("ionisation_potential")
@@ -79,6 +84,8 @@ class Findings:
         for name, curve in self.spectra.items():
             if name in other.spectra:
                 changes[name] = distance(curve, other.spectra[name], self.plateau if name == "harmonics" else None)
+        if "pairs" in changes:  # like a yield, a spectrum of very few pairs is measured against the faintest yield
+            changes["pairs"] *= min(self.yields.get("double", 1.0) / FAINTEST_YIELD, 1.0)
         return _finite(changes)
 
 
@@ -96,7 +103,7 @@ def aims_for(result: StoredResult) -> dict[str, float]:
     tolerances = Tolerances(accuracy).in_units_of(scale.energy)
     aims = tolerances.aims(case.system.electrons, dipole) | {"resonance": accuracy, "width": tolerances.width}
     aims["dipole"] *= scale.length
-    aims |= {"energy": accuracy} | dict.fromkeys(YIELDS, aims["ionisation"])
+    aims |= {"energy": accuracy, "pairs": aims["photoelectrons"]} | dict.fromkeys(YIELDS, aims["ionisation"])
     return {name: aims[name] for name in UNITS if name in findings.values or name in findings.spectra}
 
 

@@ -15,6 +15,7 @@ UNITS = {  # of the change of each result, and of its aim
     "excited": "relative",
     "harmonics": "relative",
     "photoelectrons": "relative",
+    "pairs": "relative",
 }
 # An absorbed electron no longer adds to the dipole, which so depends on where that happens.
 NOT_JUDGED = {("box", "dipole"), ("absorber", "dipole")}

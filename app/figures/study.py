@@ -28,6 +28,7 @@ SPECTRUM_DECADES, HEADROOM = 12, 100.0  # the latter is a factor, and keeps the 
 SPECTRUM_LABELS = {
     "harmonics": ("photon energy", "intensity (ħ²/bohr²)"),
     "photoelectrons": ("electron energy", "probability (1/hartree)"),
+    "pairs": ("energy of one electron", "probability (1/hartree)"),
 }
 
 
