@@ -15,6 +15,9 @@ from app.figures.atoms.finders import ATOM_FINDERS
 from app.figures.atoms.names import describe_atom
 from app.figures.atoms.states import weight_panels
 from app.figures.drawing import Panel
+from app.figures.pairs.angles import angle_panels
+from app.figures.pairs.finders import PAIR_FINDERS
+from app.figures.pairs.ionisation import double_panels, ion_panels
 from app.figures.source import Source
 from solvers.errors import InputError, suggestion
 from solvers.families.registry import FAMILIES
@@ -23,6 +26,8 @@ PANEL_SIZE, SINGLE_SIZE = (5.0, 3.9), (7.5, 4.8)  # inches
 LINE_HEIGHT, LETTERS_PER_INCH = 0.22, 11  # of the heading
 PROPAGATION = "a propagation"
 DENSITY_MATRIX = "observables.density_matrix = true"
+PAIR = "two electrons in spherical coordinates"
+FREE_PAIRS = f"a propagation of {PAIR}, with observables.photoelectrons = true"
 FULL_PROPAGATION = "a propagation by Schrödinger's equation, in a basis that is not coupled by traces"
 
 
@@ -49,7 +54,7 @@ FIGURES: dict[str, tuple[Callable[[Source], list[Panel]], str]] = {
     "state": (states.state_panels, "a state"),
     "levels": (states.level_panels, "a ground state, which [initial] replaces"),
     "profiles": (states.profile_panels, "more than one coordinate"),
-    "partial-waves": (weight_panels, "a propagation in spherical coordinates"),
+    "partial-waves": (weight_panels, "a propagation in spherical coordinates, or two electrons in those"),
     "density": (histories.density_panels, PROPAGATION),
     "dipole": (histories.dipole_panels, PROPAGATION),
     "energy": (histories.energy_panels, PROPAGATION),
@@ -58,6 +63,9 @@ FIGURES: dict[str, tuple[Callable[[Source], list[Panel]], str]] = {
     "harmonics": (spectra.harmonic_panels, f"a pulse with a carrier, and {FULL_PROPAGATION}"),
     "absorption": (spectra.absorption_panels, 'a propagation after one pulse with envelope = "kick"'),
     "photoelectrons": (spectra.photoelectron_panels, "a propagation with observables.photoelectrons = true"),
+    "ion-states": (ion_panels, f"a pulse that ionises {PAIR}"),
+    "double-ionisation": (double_panels, FREE_PAIRS),
+    "pair-angles": (angle_panels, FREE_PAIRS),
     "natural-orbitals": (one_body.orbital_panels, DENSITY_MATRIX),
     "density-matrix": (
         one_body.matrix_panels,
@@ -83,7 +91,7 @@ def panels_of(source: Source, name: str) -> list[Panel]:
         raise InputError("--figure", f"there is no figure {name!r}; {suggestion(name, FIGURES)}")
     if not (panels := _found(source, name)):
         needs = FIGURES[name][1]
-        if source.is_spherical and name not in ATOM_FINDERS:
+        if source.is_spherical and name not in ATOM_FINDERS | PAIR_FINDERS:
             needs = "Cartesian coordinates"
         raise InputError("--figure", f"{name} needs {needs}; this result gives {', '.join(possible_figures(source))}")
     return panels
@@ -92,7 +100,8 @@ def panels_of(source: Source, name: str) -> list[Panel]:
 def _found(source: Source, name: str) -> list[Panel]:
     """Returns the panels of a figure, or none if the result cannot give it."""
     if source.is_spherical:
-        return ATOM_FINDERS[name](source) if name in ATOM_FINDERS else []
+        finders = PAIR_FINDERS if source.is_coupled else ATOM_FINDERS
+        return finders[name](source) if name in finders else []
     return FIGURES[name][0](source)
 
 
@@ -125,9 +134,10 @@ def _heading(source: Source) -> str:
     text = f"{describe_particles(system)} in {system.dimension}D{describe_spin(system) * (system.electrons > 1)}"
     if source.is_spherical:
         text = describe_atom(source)
-    for key, symbol in (("energy", "E"), ("ionisation_potential", "Ip")):
+    excitation = 0.0 if source.start_energy is None else source.start_energy - summary["energy"]
+    for key, symbol, shift in (("energy", "E", excitation), ("ionisation_potential", "Ip", -excitation)):
         if summary.get(key) is not None:
-            text += f", {symbol}~=~{summary[key]:.6g}~hartree"
+            text += f", {symbol}~=~{summary[key] + shift:.6g}~hartree"
     if boxes := (summary.get("size") or {}).get("subdomains"):
         text += f", {boxes}~box{'es' * (boxes > 1)}"
     kind = source.case.basis.kind

@@ -15,7 +15,7 @@ from app.figures.catalogue import compose, panels_of, picture_of, possible_figur
 from app.figures.source import checked_result, source_of
 from app.figures.study import study_figure
 from app.results.layout import STUDY, STUDY_FIGURE
-from app.results.xdmf import write_xdmf
+from app.results.xdmf import check_xdmf, write_xdmf
 from solvers.errors import InputError
 
 PNG_RESOLUTION, MAP_RESOLUTION = 90, 200  # dots per inch; the latter of the colour maps in PDF and SVG
@@ -31,6 +31,8 @@ def plot(folder: Path, output: Path | None, wishes: Plotting) -> Iterator[Path]:
         figures = {name: panels_of(source, name) for name in wishes.figures or possible_figures(source)}
         if wishes.animate and not source.propagated:
             raise InputError("--animate", "needs a result with a propagation")
+        if wishes.xdmf:
+            check_xdmf(result)
         _prepare(output)
         for name, panels in figures.items():
             path = output / f"{name}.{wishes.format}"

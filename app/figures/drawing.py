@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
+from matplotlib.colors import Colormap, LinearSegmentedColormap, LogNorm, Normalize
+from matplotlib.ticker import MaxNLocator
 
 from app.case.scaling import scale_of
 from app.figures.source import Source
@@ -20,6 +21,8 @@ TIME_LABEL = "time (ħ/hartree)"
 MOST_NODES = 600  # drawn along an axis of a map; a panel has fewer pixels
 MOST_BLENDED = 40_000  # nodes of a map whose colours are interpolated
 SLIMMEST = 3  # the ratio of the sides of a map with equal scales, beyond which its ticks collide
+RADIAL_TICKS, SECTORS = 3, 8  # of a polar plot, whose numbers stand in its emptiest sector
+LONG_TIME, LONG_TICKS = 1e4, 4  # from this time on, the numbers are so wide that an axis gets at most so many steps
 SHADES = LinearSegmentedColormap.from_list("shades", ["white", *colormaps["magma_r"](np.linspace(0.03, 1, 12))], 64)
 SIGNED = colormaps["RdBu_r"]
 
@@ -62,7 +65,9 @@ def logarithmic(top: float, decades: float) -> LogNorm:
     return LogNorm(top * 10.0**-decades, top, clip=True)
 
 
-def colour_map(axes: Axes, across: Array, up: Array, values: Array, scale: Normalize, label: str) -> QuadMesh:
+def colour_map(
+    axes: Axes, across: Array, up: Array, values: Array, scale: Normalize, label: str, colours: Colormap | None = None
+) -> QuadMesh:
     """Draws a map with its colour bar. `values` has one row per point `across`."""
     columns, rows = thinned(len(across)), thinned(len(up))
     shown = values[np.ix_(columns, rows)].T
@@ -72,7 +77,7 @@ def colour_map(axes: Axes, across: Array, up: Array, values: Array, scale: Norma
         up[rows],
         shown,
         norm=scale,
-        cmap=SHADES if isinstance(scale, LogNorm) else SIGNED,
+        cmap=colours or (SHADES if isinstance(scale, LogNorm) else SIGNED),
         shading="gouraud" if blended else "nearest",
         rasterized=True,
     )
@@ -85,6 +90,27 @@ def colour_map(axes: Axes, across: Array, up: Array, values: Array, scale: Norma
 def colour_bar(axes: Axes, mesh: QuadMesh, label: str) -> None:
     ticks = None if isinstance(mesh.norm, LogNorm) else "%g"  # a common factor would stand in the title's way
     axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label, format=ticks)
+
+
+def polar_plot(axes: Axes, angles: Array, values: Array, avoided: float | None = None) -> Axes:
+    """Draws a closed curve on polar axes, which take the place of these. Their numbers keep off an `avoided` angle."""
+    figure, place = axes.figure, axes.get_subplotspec()
+    assert place
+    axes.remove()
+    polar = figure.add_subplot(place, projection="polar")
+    polar.plot(angles, values, color="C0", linewidth=1.4)
+    polar.fill(angles, values, color="C0", alpha=0.15)
+    polar.set_ylim(0, 1.05 * peak(values))
+    polar.yaxis.set_major_locator(MaxNLocator(RADIAL_TICKS, prune="lower"))
+    polar.yaxis.set_major_formatter("{x:.2g}")
+    polar.tick_params(axis="y", labelsize="small", labelcolor="0.35")
+    middles = 2 * np.pi * (np.arange(SECTORS) + 0.5) / SECTORS
+    heights = np.array([part.max() for part in np.array_split(values[:-1], SECTORS)])
+    if avoided is not None:  # numbers beside each other would also collide, so only the steep sectors are left
+        heights[(np.cos(middles - avoided) > 0.5) | (np.abs(np.sin(middles)) < 0.5)] = np.inf
+    polar.set_rlabel_position(np.degrees(middles[heights.argmin()]))  # type: ignore[attr-defined]
+    polar.grid(alpha=0.4, linewidth=0.5)
+    return polar
 
 
 def log_range(axes: Axes, values: Array, decades: float, headroom: float = 3.0) -> None:
@@ -118,6 +144,8 @@ def legend(axes: Axes, **options: Any) -> None:
 def time_axis(axes: Axes, times: Array) -> None:
     axes.set_xlabel(TIME_LABEL)
     axes.set_xlim(times[0], times[-1])
+    if times[-1] >= LONG_TIME:
+        axes.locator_params(axis="x", nbins=LONG_TICKS)
     _top_axis(axes, in_unit(1.0, "fs", "time"), "time (fs)")
 
 

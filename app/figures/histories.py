@@ -23,6 +23,7 @@ from app.results.layout import DIRECTIONS, FIELD
 from meshes.bounds import open_walls
 
 MOST_POPULATIONS = 10
+LEVEL_POPULATION = 1e-6  # a population that changes by less is drawn as constant
 YIELD_DECADES = 8.0
 ROUNDING = 1e-9  # bohr; a dipole that stays below it is drawn as zero
 YIELDS = {"singly_ionised": "one electron", "doubly_ionised": "two or more"}
@@ -105,6 +106,8 @@ def _yields(source: Source, axes: Axes) -> None:
     values = np.concatenate(list(curves.values()))
     if total := (source.summary.get("ionisation") or {}).get("total"):
         _draw_ionisation(source, total, axes)
+    if source.is_coupled and (double := (source.summary.get("ionisation") or {}).get("double")):
+        _draw_double_ionisation(source, double, axes)
     decades = YIELD_DECADES
     if total and 0 < values.max() < total:  # the curves stay in view, however few electrons have got so far
         decades += np.log10(total / values.max())
@@ -112,13 +115,13 @@ def _yields(source: Source, axes: Axes) -> None:
     log_range(axes, values if values.any() else np.array([1e-10, 1.0]), decades)
     axes.set(ylabel="probability", title="Ionisation")
     time_axis(axes, times)
-    legend(axes, loc="lower right")
+    legend(axes, loc="best" if source.is_coupled else "lower right")
 
 
 def _draw_ionisation(source: Source, total: float, axes: Axes) -> None:
     """Draws the probability that electrons are free long after the pulse, with its error or as an upper bound."""
     label, error = "ionised in the end", source.error_of("ionisation")
-    if "total" in (source.summary["propagation"].get("upper_bounds") or []):
+    if source.is_upper_bound("total"):
         axes.axhline(total, color="0.15", linestyle="--", label=f"{label}: at most {total:.2g}")
         axes.plot(
             [0.1, 0.5, 0.9],
@@ -135,6 +138,13 @@ def _draw_ionisation(source: Source, total: float, axes: Axes) -> None:
         axes.axhspan(total * max(1 - error, 0.0), total * (1 + error), color="0.15", alpha=0.2, linewidth=0)
 
 
+def _draw_double_ionisation(source: Source, double: float, axes: Axes) -> None:
+    """Draws the probability that both electrons are free long after the pulse, with its error or as an upper bound."""
+    error, is_bound = source.summary["propagation"].get("double_ionisation_error"), source.is_upper_bound("double")
+    value = f"at most {double:.2g}" if is_bound else f"{double:.3g}" + (f" ± {error:.1g}" if error else "")
+    axes.axhline(double, color="C3", linestyle="--" if is_bound else "-", label=f"of that, twice: {value}")
+
+
 def _populations(source: Source, axes: Axes) -> None:
     times = source.observables["time"]
     curves = [values for key, values in source.observables.items() if key.startswith("population_")]
@@ -142,6 +152,8 @@ def _populations(source: Source, axes: Axes) -> None:
         axes.plot(times, values, label=f"state {number}")
     if len(curves) > 1 and max(map(peak, curves[1:])) < 0.05:
         log_range(axes, np.concatenate(curves), 12)
+    else:
+        span_at_least(axes, np.concatenate(curves), LEVEL_POPULATION)
     axes.set(ylabel="probability", title="Populations of the field-free states")
     time_axis(axes, times)
     legend(axes)

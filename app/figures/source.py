@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from app.results import layout
+from app.results.pairs import StoredPairs
 from app.results.reading import StoredResult, read_result, stored_symmetry
 from app.results.waves import StoredWaves
 from meshes.layout import Layout
@@ -62,15 +63,15 @@ def _damage(folder: Path, problem: str) -> InputError:
 class Source:
     """A result whose arrays are open. A direction is a number from 0; a state is "0", "1", ..., "initial", "final".
 
-    In spherical coordinates the mesh has the radius as its only axis, and states are read through `waves`.
+    In spherical coordinates the mesh has the radius as its only axis, and states are read through `waves` or `pairs`.
     """
 
     def __init__(self, result: StoredResult, file: h5py.File) -> None:
-        self._folder, self._file = result.folder, file
+        self._folder, self._file, self._pairs = result.folder, file, dict[str, StoredPairs]()
         self.summary, self.case, self.observables = result.summary, result.case, result.observables
         self.dimension, self.electrons = result.case.system.dimension, result.case.system.electrons
         self.coordinates = self.dimension * self.electrons
-        self.is_spherical, self.axis_names = result.is_spherical, result.axis_names
+        self.is_spherical, self.is_coupled, self.axis_names = result.is_spherical, result.is_coupled, result.axis_names
         self.directions = range(self.dimension)
         self.start = "initial" if self.has("initial") else "0"
         rows = len(self.array("propagation/time")) if self.has("propagation") else 0
@@ -84,6 +85,17 @@ class Source:
     def error_of(self, result: str) -> float | None:
         """Returns the estimated error of a result of the propagation, if the run has one."""
         return ((self.summary.get("propagation") or {}).get("errors") or {}).get(result)
+
+    def is_upper_bound(self, name: str) -> bool:
+        """Tells whether the "total" or the "double" ionisation is only an upper bound."""
+        return name in ((self.summary.get("propagation") or {}).get("upper_bounds") or [])
+
+    @property
+    def start_energy(self) -> float | None:
+        """The energy of the stationary state from which the run starts, or None if it starts from any other."""
+        start = self.case.propagation.start if self.case.propagation else 0
+        energies = self.summary.get("energies") or []
+        return energies[start] if self.start == "0" and isinstance(start, int) and start < len(energies) else None
 
     def has(self, path: str) -> bool:
         with self._reading(path):
@@ -148,9 +160,18 @@ class Source:
         return values
 
     def waves(self, state: str) -> StoredWaves:
-        """Returns the partial waves of a state in spherical coordinates."""
+        """Returns the partial waves of a state of one electron in spherical coordinates."""
         with self._reading(f"states/{state}"):
             return StoredWaves(self._file, state)
+
+    def pairs(self, state: str) -> StoredPairs:
+        """Returns the coupled partial waves of a state of two electrons. Their sums are read once, and kept."""
+        if state not in self._pairs:
+            with self._reading(f"states/{state}"):
+                waves = StoredPairs(self._file, state, self._symmetry)
+                _ = waves.weights  # this reads every box, so that any damage shows here
+            self._pairs[state] = waves
+        return self._pairs[state]
 
     def dtype(self, state: str) -> np.dtype:
         with self._reading(f"states/{state}"):
@@ -201,7 +222,7 @@ class Source:
 
     @cached_property
     def _numbers(self) -> dict[Box, int]:
-        boxes = self.array("mesh/boxes").reshape(-1, self.electrons, self.dimension).tolist()
+        boxes = self.array("mesh/boxes").reshape(-1, self.electrons, len(self.axis_names)).tolist()
         return {tuple(map(tuple, box)): number for number, box in enumerate(boxes)}
 
     @cached_property

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from app.figures.atoms.names import level_name
 from app.figures.drawing import (
     Panel,
     colour_map,
@@ -24,6 +25,8 @@ from meshes.tensors import Array
 HARMONICS, ABSORPTION, ELECTRONS = (f"spectra/{name}" for name in ("harmonics", "absorption", "photoelectrons"))
 LEAST_ORDER = 7.5  # that the axis reaches, however weak the pulse
 MOST_CHANNELS = 6
+ION_COLOURS = "C0", "C2", "C3", "C4", "C5", "C8"  # of an atom's channels; the others are the marks' and the floor's
+HIDDEN = 0.01  # of an axis; a mark nearer to its start lies under the frame
 MOMENTUM_DECADES = 4
 
 
@@ -117,7 +120,8 @@ def _photoelectrons(source: Source, axes: Axes) -> None:
     axes.plot(energies, total, color="0.15", linewidth=1.6 if channels else 0.9, label="total" if channels else None)
     for number in range(min(channels, MOST_CHANNELS)):
         part = source.array(f"{ELECTRONS}/channel_{number}")
-        axes.plot(energies, part, linewidth=0.9, label=f"ion in state {number}")
+        colour = ION_COLOURS[number] if source.is_coupled else None
+        axes.plot(energies, part, color=colour, linewidth=0.9, label=f"ion in {_ion_level(source, number)}")
     quiver = _strongest_pulse(source).get("ponderomotive_energy") or 0.0
     last = min(max(12 * quiver, occupied(energies, total, 1e-10)[1]), energies[-1])
     shown = total[energies <= last]
@@ -125,10 +129,17 @@ def _photoelectrons(source: Source, axes: Axes) -> None:
     draw_error(source, ELECTRONS, axes, energies[: len(shown) + 1], total[: len(shown) + 1])
     axes.set(xlim=(min(0, energies[0]), last), xlabel="electron energy (hartree)", ylabel="probability (1/hartree)")
     axes.set_title("Photoelectrons")
-    mark(axes, 2 * quiver, "$2\\,U_p$", "C9")
-    mark(axes, 10 * quiver, "$10\\,U_p$", "C6")
+    if not source.is_coupled or 10 * quiver > HIDDEN * last:
+        mark(axes, 2 * quiver, "$2\\,U_p$", "C9")
+        mark(axes, 10 * quiver, "$10\\,U_p$", "C6")
     electronvolt_axis(axes, "electron energy")
     legend(axes, loc="upper right", ncols=2 if channels else 1)
+
+
+def _ion_level(source: Source, number: int) -> str:
+    """Returns the name of the level in which a channel leaves the ion."""
+    path = f"{ELECTRONS}/ion_levels"
+    return level_name(*source.array(path, number).tolist()) if source.has(path) else f"state {number}"
 
 
 def _momenta(source: Source, axes: Axes) -> None:

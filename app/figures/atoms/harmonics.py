@@ -32,9 +32,10 @@ def harmonic_panels(source: Source) -> list[Panel]:
         last = min(axis.cutoff / axis.photon, axis.orders[-1])
         if last - axis.potential / axis.photon >= LONG_PLATEAU:
             panels.append(_plateau)
-    plus, minus = _helicities(source, axis)
-    if np.abs(plus - minus).sum() > NEGLIGIBLE * axis.total.sum():
-        panels += [_by_helicity, _ellipticity]
+    if source.has(f"{HARMONICS}/intensity_plus"):
+        plus, minus = _helicities(source, axis)
+        if np.abs(plus - minus).sum() > NEGLIGIBLE * axis.total.sum():
+            panels += [_by_helicity, _ellipticity]
     return [partial(panel, source, axis) for panel in panels]
 
 

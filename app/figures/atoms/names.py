@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.case.particles import describe_particles
+from app.case.particles import describe_particles, describe_spin
 from app.figures.source import Source
 from app.results.layout import DIRECTIONS
 from meshes.tensors import Array
@@ -16,6 +16,8 @@ def describe_atom(source: Source) -> str:
     """Returns the atom and the start's angular momentum, for a heading. A tilde is a space that must not break."""
     system, ground = source.case.system, source.case.ground_state
     atom = system.atom or f"{describe_particles(system)} in a central potential"
+    if source.is_coupled:
+        return f"{atom}{describe_spin(system)}, $L$~=~{ground.angular_momentum}, $M$~=~{ground.magnetic}"
     model = " (one active electron)" if system.model else ""
     return f"{atom}{model}, $l$~=~{ground.angular_momentum}, $m$~=~{ground.magnetic}"
 
@@ -26,7 +28,12 @@ def level_name(principal: int, degree: int) -> str:
 
 
 def state_name(source: Source, state: str) -> str:
-    """Returns the name of a stationary state's level. Its n counts the levels of a model atom's core too."""
+    """Returns the name of a stationary state's level. Its n counts the levels of a model atom's core too.
+
+    The states of two electrons go by their numbers.
+    """
+    if source.is_coupled:
+        return f"State {state}"
     degree, core = source.case.ground_state.angular_momentum or 0, source.case.ground_state.core_levels or 0
     return level_name(int(state) + core + degree + 1, degree)
 

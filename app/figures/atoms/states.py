@@ -131,7 +131,7 @@ def _radial_functions(source: Source, axes: Axes) -> None:
 def _radial_densities(source: Source, axes: Axes) -> None:
     radii, curves = source.borders(0)[-1] * np.linspace(0, 1, CURVE_POINTS)[1:-1] ** 2, []
     for state, colour in zip(ends_of(source), COLOURS, strict=False):
-        curves.append(squared(source.waves(state).radial_functions(radii)).sum(1))
+        curves.append((source.pairs if source.is_coupled else source.waves)(state).density_at(radii))
         axes.plot(radii, curves[-1], color=colour, linewidth=1.2, label=state_title(source, state))
     log_range(axes, np.concatenate(curves), decades_of(source) + 2)
     draw_borders(axes, source.borders(0), None, "cell borders")
