@@ -1,11 +1,11 @@
 """The families of bases, and the choice among them. It imports no PETSc."""
 
 from solvers.errors import InputError
-from solvers.families.coupled.family import CoupledFamily
 from solvers.families.elements.family import ElementFamily
 from solvers.families.family import Changes, Family, Wish
 from solvers.families.orbitals.family import OrbitalFamily
 from solvers.families.spherical.family import SphericalFamily
+from solvers.families.spherical.pairs.family import CoupledFamily
 from solvers.families.traces.family import TraceFamily
 from solvers.model.experiment import Experiment
 from solvers.model.system import System

@@ -14,7 +14,6 @@ import numpy as np
 from meshes.tensors import Array, squared
 from solvers.distributed.space import Space, transferred
 from solvers.errors import ConvergenceError
-from solvers.families.coupled.reach import pair_energy
 from solvers.ground_state.problem import EigenProblem
 from solvers.ground_state.spectrum import lowest_states
 from solvers.ionisation.field_free import Watcher
@@ -24,7 +23,7 @@ from solvers.observables.departures import Departures
 from solvers.observables.levels import Levels
 from solvers.observables.spectra import Spectrum
 from solvers.progress import Progress
-from solvers.resolution.flight import settling_time
+from solvers.resolution.free_pairs import pair_energy, settling_time
 from solvers.settings.flow import FlowSettings
 from solvers.stepping.setting import Setting
 

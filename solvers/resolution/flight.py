@@ -12,12 +12,6 @@ from solvers.model.system import System
 FAR = 100.0  # bohr, where the ion's charge is read off; a softening of 1 bohr changes 1 / r there by only 5e-5
 # Without a Coulomb tail there is no slowest electron. This empirical floor stands in, since few are slower still.
 LEAST_CHARGE = 0.5
-SETTLING = 80.0  # squares of the ion's size; empirical, it gives helium 20 au
-
-
-def settling_time(system: System) -> float:
-    """Returns the time after a pulse in which two electrons in spherical coordinates get clear of each other."""
-    return SETTLING * system.core.size**2
 
 
 def flight_distance(system: System, time: float) -> float:

@@ -11,9 +11,9 @@ from meshes.tensors import Array, slab, squared
 from solvers.backend import profiling
 from solvers.distributed.exchange import Exchange, Piece
 from solvers.distributed.pair_space import PairSpace
-from solvers.families.coupled.hamiltonian import PairHamiltonian
-from solvers.families.coupled.local_matrix import PairMatrix, PairProblem
-from solvers.families.coupled.modes import CellModes
+from solvers.families.spherical.pairs.hamiltonian import PairHamiltonian
+from solvers.families.spherical.pairs.local_matrix import PairMatrix, PairProblem
+from solvers.families.spherical.pairs.modes import CellModes
 from solvers.families.spherical.subdomains import RadialSubdomain
 from solvers.local.solver import LocalSolver, choose_form
 from solvers.model.pair import Core

@@ -12,7 +12,7 @@ from solvers.model.experiment import Experiment
 from solvers.model.system import System
 from solvers.resolution.drive import Drive
 from solvers.resolution.faintness import least_yield
-from solvers.resolution.flight import settling_time
+from solvers.resolution.free_pairs import pair_energy, settling_time
 from solvers.resolution.mean_field import Profile
 from solvers.resolution.sizes import round_up
 from solvers.settings.request import MeshRequest
@@ -23,8 +23,7 @@ BOUND_L, DRIVEN_L = 6, 3  # of the electron that has less
 PAIR_L = 1  # more, where the directions of two free electrons are wanted
 TOTAL_SHARE = 0.55  # of the range of l that one electron gets in the velocity gauge, which has much to spare
 IONISED_ION = 1e-5  # the low estimate of the ion's own yield, from which both electrons need the whole range of l
-MOST_PHOTONS = 2  # that free both electrons, for a box that holds the pairs; more leave them too few
-BANDWIDTH, FLIGHT_SHARE = 8.0, 0.8  # radians over the pulse, and the share of it for which a pair flies
+FLIGHT_SHARE = 0.8  # of the time since the field became strong, for which a pair flies
 
 
 def chosen_pair_radius(system: System, experiment: Experiment | None, request: MeshRequest) -> float:
@@ -34,18 +33,6 @@ def chosen_pair_radius(system: System, experiment: Experiment | None, request: M
         return radius
     time = FLIGHT_SHARE * Drive.of(system, experiment).age + settling_time(system)
     return max(radius, round_up(sqrt(2 * excess) * time) + experiment.absorber.width)
-
-
-def pair_energy(system: System, experiment: Experiment) -> float:
-    """Returns the most energy of two electrons that one or two photons free, or zero if there are none to watch."""
-    if not experiment.photoelectrons:
-        return 0.0
-    drive = Drive.of(system, experiment)
-    binding = system.threshold - system.core.energy + 1 / (2 * system.centre.size**2)
-    photon = max((pulse.frequency or pulse.highest_frequency for pulse in experiment.laser.pulses), default=0.0)
-    if MOST_PHOTONS * photon <= binding or not drive.age:
-        return 0.0
-    return ceil(binding / photon) * photon - binding + BANDWIDTH / drive.age
 
 
 def chosen_inner_l(

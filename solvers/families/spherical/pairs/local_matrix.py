@@ -16,8 +16,8 @@ from meshes.layout import Vector
 from meshes.mirror import Region
 from meshes.tensors import Array
 from solvers.backend.scalars import Encoding, Shell
-from solvers.families.coupled.modes import CellModes, Modes, along_first, along_second
-from solvers.families.coupled.terms import RadialTables, Terms, channels_first
+from solvers.families.spherical.pairs.modes import CellModes, Modes, along_first, along_second
+from solvers.families.spherical.pairs.terms import RadialTables, Terms, channels_first
 from solvers.local.solver import Demand
 
 NO_UNDERFLOW = 1e-12  # relative; it is added to all values, since denormal numbers would slow the products down

@@ -14,9 +14,9 @@ from solvers.distributed.exchange import Exchange
 from solvers.distributed.operator import Coupling, named_parts
 from solvers.distributed.pair_space import PairSpace
 from solvers.distributed.sleep import Leaks
-from solvers.families.coupled.faces import Face
-from solvers.families.coupled.terms import RadialTables, Terms, channels_first
 from solvers.families.spherical.operator import SphericalOperator
+from solvers.families.spherical.pairs.faces import Face
+from solvers.families.spherical.pairs.terms import RadialTables, Terms, channels_first
 from solvers.model.absorber import Absorber
 from solvers.model.pair import Core
 

@@ -1,8 +1,8 @@
 """The keys of coupled partial waves."""
 
-from solvers.families.coupled.design import CoupledBasis, CoupledDesign
 from solvers.families.family import Changes, Keys, Refinement
 from solvers.families.spherical.family import SphericalFamily, SphericalVariations
+from solvers.families.spherical.pairs.design import CoupledBasis, CoupledDesign
 from solvers.settings.request import MeshRequest
 
 LIMITS = "basis.highest_l", "basis.highest_total_l", "basis.highest_inner_l"

@@ -15,9 +15,9 @@ from meshes.partial_waves import frame_of
 from meshes.symmetry import Box
 from meshes.tensors import Array
 from solvers.errors import InputError
-from solvers.families.coupled.costs import PairCosts
-from solvers.families.coupled.reach import checked_frame, chosen_inner_l, chosen_pair_radius, chosen_total_l
 from solvers.families.spherical.design import L_PER_DEGREE, SphericalBasis
+from solvers.families.spherical.pairs.costs import PairCosts
+from solvers.families.spherical.pairs.reach import checked_frame, chosen_inner_l, chosen_pair_radius, chosen_total_l
 from solvers.families.spherical.radial_design import RadialDesign, chosen_degree
 from solvers.families.spherical.radial_mesh import profile_of, radial_edges
 from solvers.families.spherical.reach import field_directions
@@ -147,12 +147,12 @@ class CoupledDesign(RadialDesign[CoupledBasis, "PairSpace"]):
         return PairSpace(self.decomposition, comm, owners or deal_boxes(self.decomposition, comm.size, self.awake))
 
     def subdomains(self, space: "PairSpace", system: System, set_up: "LocalSetUp") -> "Subdomains":
-        from solvers.families.coupled.subdomains import PairSubdomains
+        from solvers.families.spherical.pairs.subdomains import PairSubdomains
 
         return PairSubdomains(space, system.core, _room(system), set_up)
 
     def restriction(self, space: "PairSpace", system: System) -> Restriction:
-        from solvers.families.coupled.symmetry import restriction_of
+        from solvers.families.spherical.pairs.symmetry import restriction_of
 
         return restriction_of(space, system, self.profiles[0], _room(system))
 

@@ -14,7 +14,7 @@ from meshes.axis import shifted
 from meshes.cells import Cell
 from meshes.eigenpairs import eigenpairs
 from meshes.tensors import Array
-from solvers.families.coupled.terms import RadialTables, plain
+from solvers.families.spherical.pairs.terms import RadialTables, plain
 from solvers.families.spherical.subdomains import local_kinetic
 
 SCREENING_RADIUS = 4.0  # sizes of the ion, beyond which a mode feels the other electron's charge; empirical
