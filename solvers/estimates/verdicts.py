@@ -9,6 +9,7 @@ from solvers.settings.capabilities import Capability
 from solvers.settings.task import Task
 
 FATAL_DIPOLE_ERROR = 0.5  # of the dipole's swing, from which its error is a failure; by convention
+MISSING_PAIRS = 0.2  # of the double ionisation, from which a run warns that its spectrum lacks them; by convention
 NAMES = {
     "dipole": "the dipole",
     "ionisation": "the ionisation probability",
@@ -68,6 +69,11 @@ def judge(task: Task, errors: Errors, given_step: bool, slept: bool) -> tuple[li
             failures.append(f"the dipole is mostly error: about {error:.1g} of its {errors.swing:.1g} bohr; {advice}")
         else:
             warnings.append(f"the dipole is off by about {error:.1g} bohr, beyond its aim of {aim:.1g} bohr; {advice}")
+    if (gap := errors.causes["reading"].get("double_ionisation", 0.0)) > MISSING_PAIRS:
+        warnings.append(
+            f"the spectrum of double ionisation misses its probability by {percent(gap)}: it holds only the pairs that "
+            "stay inside observables.surface, so use a larger domain.extent"
+        )
     return failures, warnings
 
 

@@ -20,7 +20,7 @@ from solvers.observables.spectra import Spectrum
 # These are empirical. They trade the size of the dense problems against the resolution of the threshold.
 FAR_WALL = 20  # times the box's radius; the highest level that fits has about the root of this times its own n
 GROWTH, RADIANS_PER_NODE = 1.5, 0.8  # of the added elements: from one to the next, and of a wave at the threshold
-TAPERS = 0.2, 0.35  # shares of the unscaled region over which a state is faded out: as counted, and for the error
+TAPERS = 0.2, 0.35, 1e-6  # shares of the unscaled region over which a state fades out: as counted, and for the error
 BARRIER_SHARE = 0.5  # if even this much of its barrier keeps an l out of the box, its bound levels are left out
 EMPTY = 1e-26  # the probability below which an l is skipped
 
@@ -38,7 +38,8 @@ def bound_waves(
     """Returns the bound part of the state `excited`, and the populations of the state `whole`. It is collective."""
     grid, threshold, comm = space.decomposition, potential.asymptote or 0.0, space.comm
     radial, waves = grid.radial, grid.waves
-    states = [space.gathered(state, slice(0, radial.size)) for state in (excited, excited, whole)]
+    excited, whole = (space.gathered(state, slice(0, radial.size)) for state in (excited, whole))
+    states = [*[excited] * len(TAPERS), whole]
     edges, size = radial.edges, squared(states[0]).sum()
     if absorber and absorber.angle:
         edges = edges[: absorber.contour(radial).unscaled.stop + 1]
@@ -48,20 +49,20 @@ def bound_waves(
     axis, radii = continued(edges, radial.degree, potential), radial.nodes[: len(states[0])]
     deepest = np.max(2 * radii**2 * (threshold - potential(radii)), initial=0.0)
     degrees = np.unique(waves.degrees[BARRIER_SHARE * waves.degrees * (waves.degrees - 1) <= deepest])
-    levels, bound, rows = Levels(potential, axis, waves.highest), np.zeros(3), []
+    levels, bound, rows = Levels(potential, axis, waves.highest), np.zeros(len(states)), []
     for degree in degrees[comm.rank :: comm.size].tolist():
         parts = [state[:, waves.shells(degree, degree)] for state in states]
-        if squared(parts[2]).sum() < EMPTY:
+        if squared(parts[-1]).sum() < EMPTY:
             continue
         energies, vectors, shares, trusted = levels.solved(degree)
         weights = [squared(vectors[: len(part), : len(shares)].T @ part).sum(1) for part in parts]
-        bound += [shares @ weights[0], shares @ weights[1], weights[0][-2:].min()]
-        rows += [(k + degree + 1, degree, energies[k], weights[2][k]) for k in range(trusted)]
-    counted, other, unresolved = space.total(bound).tolist()
+        bound += [*[shares @ part for part in weights[:-1]], weights[0][-2:].min()]
+        rows += [(k + degree + 1, degree, energies[k], weights[-1][k]) for k in range(trusted)]
+    counted, *others, unresolved = space.total(bound).tolist()
     table = np.array(sorted(comm.allreduce(rows))).reshape(-1, 4).T
     columns = {"n": (table[0].astype(int), "1"), "l": (table[1].astype(int), "1")}
     columns |= {"energy": (table[2], "hartree"), "probability": (table[3], "1")}
-    return BoundWaves(float(size), counted, abs(counted - other) + unresolved / 4, Spectrum(columns))
+    return BoundWaves(float(size), counted, max(abs(counted - x) for x in others) + unresolved / 4, Spectrum(columns))
 
 
 def continued(edges: Array, degree: int, potential: RadialPotential) -> Axis:

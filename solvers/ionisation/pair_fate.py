@@ -123,16 +123,6 @@ def fate_of_a_pair(
     (total, _, excited, error, size), (_, halfway, last) = settling.best.tolist(), settling.rows.tolist()
     error += MISREAD * left_in + min(abs(halfway[0] - total), MISREAD * size)
     double_error = MISREAD * left_in + abs(last[1] - halfway[1]) + settling.reading.near_threshold / 4
-    if __import__("os").environ.get("DBG") and not space.comm.rank:
-        print(
-            "DBG",
-            settling.rows,
-            settling.reading.double,
-            settling.reading.near_threshold,
-            left_in,
-            removed,
-            spectra.get("double_ionisation") and spectra["double_ionisation"].area,
-        )
     return space.comm.bcast(Fate(total, max(last[1], 0.0), removed + excited, error, double_error, spectra))
 
 

@@ -61,7 +61,7 @@ class PairReader:
             outer_waves = self._split(values, first, second, found)
             shell = self.outer.of(second)
             overlaps = (self._tapers[:, None] * outer_waves) @ shell.vectors[: len(values), : len(shell.shares)]
-            bound, other = squared(overlaps) @ shell.shares
+            bound, *others = squared(overlaps) @ shell.shares
             for k, wave in enumerate(outer_waves):
                 found.ions[first, k] = found.ions.get((first, k), 0.0) + squared(wave).sum() - bound[k]
                 for m in range(min(first, second, waves.inner) + 1):
@@ -70,7 +70,9 @@ class PairReader:
             found.excited += bound[: not first].sum() if self._autoionises else bound.sum()
             if not first:
                 found.bound[total] = bound[0]
-                found.bound_error += abs(bound[0] - other[0]) + squared(overlaps[0, 0, -2:]).min() / 4
+                found.bound_error += (
+                    max(abs(bound[0] - other[0]) for other in others) + squared(overlaps[0, 0, -2:]).min() / 4
+                )
         return found
 
     def _split(self, values: Array, first: int, second: int, found: Reading) -> Array:

@@ -32,6 +32,7 @@ from solvers.settings.task import Task
 LIFT = 1e-3  # hartree, of the target above the real axis, so that even a bound state leaves the operator regular
 UNWANTED = 1e3  # hartree, the distance c of the states of other symmetries from the target
 EIGEN_TOLERANCE, INVERSE_TOLERANCE = 1e-10, 1e-11  # relative; an eigenvalue errs by these times its distance
+LAX_SLACK = 1e4  # the factor on both for a lax basis, whose own errors are far larger still
 MOST_RESTARTS, MOST_INVERSE_ITERATIONS = 60, 1500  # limits of cost, which only end a solve that fails
 LEAST_WAVENUMBER = 0.5  # 1 / bohr, in Robin's condition; empirical, like its phase between a decay and a wave
 INEXACT_LIFT = 0.1  # hartree, of the shift of local matrices that are not factored; empirical, they must not resonate
@@ -56,6 +57,7 @@ class ScaledProblem:
         self._spin = TotalSpin(space) if system.multiplicity and system.electrons > 2 else None
         self._reflections = Reflections(space, design.reflections)
         self._sector = {0: design.request.parity} if design.request.parity else {}
+        self._slack = 1.0 if task.mesh.basis.laxity == 1 else LAX_SLACK
         self._failure: ConvergenceError | None = None
 
     def nearest(self, count: int, progress: Progress) -> list[complex]:
@@ -64,9 +66,13 @@ class ScaledProblem:
         matrix = Shell(self._shifted, encoding, space.comm).matrix(space.size)
         start, copies = matrix.createVecRight(), encoding.scalars(1)
         start.array_w[:] = encoding.encode(self._precondition(random_start(space, 1) + 1j * random_start(space, 2)))
-        solver = _solver_of(matrix, Shell(self._precondition, encoding, space.comm), copies * count, space.comm)
+        solver = _solver_of(
+            matrix, Shell(self._precondition, encoding, space.comm), copies * count, self._slack, space.comm
+        )
         solver.setInitialSpace([start])
-        solver.setMonitor(lambda _, number, found, *__: progress.advance(number, f"{found // copies} of {count} found"))
+        solver.setMonitor(
+            lambda _, number, found, *__: progress.advance(number, f"{min(found // copies, count)} of {count} found")
+        )
         offsets, trouble = [], ""
         try:
             with options.plain_errors():
@@ -107,7 +113,7 @@ class ScaledProblem:
         return self._project(correction) + (residual - allowed) / UNWANTED
 
 
-def _solver_of(matrix: PETSc.Mat, sweep: Shell, count: int, comm: MPI.Comm) -> SLEPc.EPS:
+def _solver_of(matrix: PETSc.Mat, sweep: Shell, count: int, slack: float, comm: MPI.Comm) -> SLEPc.EPS:
     """Returns a solver for the eigenvalues nearest to zero, by shift and invert."""
     solver = SLEPc.EPS().create(comm)
     solver.setOptionsPrefix(options.RESONANCE_PREFIX)
@@ -116,14 +122,14 @@ def _solver_of(matrix: PETSc.Mat, sweep: Shell, count: int, comm: MPI.Comm) -> S
     solver.setDimensions(count, 2 * count + LEAST_BASIS)
     solver.setTarget(0.0)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
-    solver.setTolerances(EIGEN_TOLERANCE, MOST_RESTARTS)
+    solver.setTolerances(slack * EIGEN_TOLERANCE, MOST_RESTARTS)
     transform = solver.getST()
     transform.setType(SLEPc.ST.Type.SINVERT)
     transform.setMatMode(SLEPc.ST.MatMode.SHELL)
     inverse = transform.getKSP()
     inverse.setType(PETSc.KSP.Type.FGMRES)
     inverse.setGMRESRestart(GMRES_RESTART)
-    inverse.setTolerances(rtol=INVERSE_TOLERANCE, max_it=MOST_INVERSE_ITERATIONS)
+    inverse.setTolerances(rtol=slack * INVERSE_TOLERANCE, max_it=MOST_INVERSE_ITERATIONS)
     sweep.serve_as(inverse.getPC())
     solver.setFromOptions()
     return solver

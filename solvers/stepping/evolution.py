@@ -90,13 +90,3 @@ class Evolution:
         (at.state,), *at.changes = (moved(states, before, at.space) for states in ([at.state], *at.changes))
         self._stepper.settle(at.space)
         at.history.wakings += 1
-        if __import__("os").environ.get("DBG") and not at.space.comm.rank:
-            print(
-                "WAKE",
-                at.step,
-                sorted(at.space.owners),
-                at.space.unknowns,
-                at.space.imbalance,
-                at.history.sweeps[-3:],
-                flush=True,
-            )

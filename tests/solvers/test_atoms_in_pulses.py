@@ -316,3 +316,9 @@ def test_the_alternating_scheme_is_of_fourth_order_where_the_field_has_kinks(run
         ),
         rel=1e-4,
     )
+
+
+def test_the_error_covers_slow_electrons_that_are_crossing_into_the_scaled_layer(run):
+    table = {"envelope": "gaussian", "fwhm": 15, "amplitude": 0.03, "frequency": 0.6}
+    found = run(driven(HYDROGEN, table), VELOCITY, ESTIMATE).summary
+    assert abs(found["ionisation"]["total"] / 0.016027 - 1) < 1.5 * found["propagation"]["errors"]["ionisation"]

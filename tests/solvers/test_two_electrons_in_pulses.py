@@ -10,7 +10,7 @@ from tests.support.marks import repeat, validation
 from tests.support.pairs import HELIUM, SMALL_PAIR, TRIPLET, pair_in
 
 ESTIMATE = "propagation.estimate_error=true"
-EV, MEGABARN, ATOMIC_TIME, BOHR = 1 / 27.211386, 1 / 28.002852, 2.4188843e-17, 5.2917721e-9  # the last two in s and cm
+EV, MEGABARN, ATOMIC_TIME = 1 / 27.211386, 1 / 28.002852, 2.4188843e-17  # the last is in seconds
 
 
 def spectrum(result, name):
@@ -131,11 +131,46 @@ def test_one_photon_frees_what_is_measured(run, photon, measured):
 
 
 @validation
-def test_the_polarisability_from_a_slow_field(run):
-    """At the field's peak, the dipole is that of a static one but for 1.54 w^2 over the polarisability."""
-    table = {"field": ["0", "0", "1e-3*sin(t/40)^2"], "duration": 20 * np.pi}
-    case = HELIUM | {"pulse": [table], "propagation": {"samples": 4, "gauge": "length", "scheme": "pade"}}
-    small = "domain.extent=16", "basis.highest_total_l=1", "basis.highest_inner_l=5", "observables.ionisation=false"
-    found = -run(case, *small).observables["dipole_z"][-1] / 1e-3
-    print(found)
+def test_the_polarisability_from_a_field_that_rises_slowly(run):
+    table = {"field": ["0", "0", "1e-3*(t/100 - sin(2*pi*t/100)/(2*pi))"], "duration": 100}
+    case = HELIUM | {"pulse": [table], "propagation": {"samples": 4, "gauge": "length"}, "domain": {"extent": 16}}
+    result = run(case, "basis={highest_total_l=1, highest_inner_l=5}", "observables.ionisation=false")
+    print(found := -result.observables["dipole_z"][-1] / 1e-3)
     assert found == pytest.approx(1.383192, rel=1e-3)
+
+
+@validation
+def test_the_oscillator_strength_from_a_weak_resonant_pulse(run):
+    """In first order the line takes f / (2 w) times the squared Fourier transform of the field."""
+    table = pulse(1e-4, line := 2.903724377 - 2.123843086, 34)
+    case = HELIUM | {"pulse": [table], "propagation": {"samples": 4, "gauge": "length"}, "domain": {"extent": 40}}
+    result = run(case, "basis={highest_total_l=1, highest_inner_l=5}", "observables.ionisation=false")
+    print(found := 2 * line * loss(result) / (table["amplitude"] * 2 * np.pi * 34 / line / 4) ** 2)
+    assert found == pytest.approx(0.27616, rel=1e-3)
+
+
+@validation
+def test_a_resonant_pulse_excites_much_and_frees_little(run):
+    """The excited states must not be mistaken for free electrons."""
+    found = [
+        run(driven(HELIUM, pulse(amplitude, 0.78, 12), accuracy=1e-5, samples=4)).summary["ionisation"]
+        for amplitude in (0.004, 0.008)
+    ]
+    print(found)
+    assert found[0]["total"] < 0.02 * found[0]["excited"]
+    assert found[1]["excited"] == pytest.approx(4 * found[0]["excited"], rel=0.02)
+    assert found[1]["double"] < 1e-5 * found[1]["excited"]
+
+
+@validation
+def test_two_photons_free_both_as_the_published_cross_section_says(run):
+    """Calculations by several groups give 0.4 to 0.55e-52 cm^4 s at 42 eV (Feist et al., Phys. Rev. A 77, 043420)."""
+    result = run("helium-two-photon")
+    flux, length = 2e13 / (42 * 1.602177e-19), 10 * 2 * np.pi / (42 * EV) * ATOMIC_TIME
+    pairs = spectrum(result, "double_ionisation")
+    slow = np.add.outer(pairs["energy"], pairs["energy"]) < 0.9  # three photons leave them more
+    found = (pairs["joint_distribution"] * np.outer(*[widths(pairs["energy"])] * 2))[slow].sum()
+    print(section := found / (flux**2 * 35 / 128 * length))
+    assert 0.4e-52 < section < 0.55e-52
+    along = pairs["by_angles_at_equal_energies"][0]
+    assert pairs["angle"][along.argmax()] == pytest.approx(np.pi, abs=0.2)  # back to back

@@ -8,10 +8,10 @@ TRIPLET = {"system": {"atom": "He", "spin": "triplet"}}
 SMALL_PAIR = HELIUM | {
     "accuracy": 1e-2,
     "domain": {"cells": 3, "sleep_threshold": 0},
-    "basis": {"degree": 5, "edges": [0, 1, 3, 5.5, 8, 11, 16], "highest_l": 2, "highest_total_l": 2},
-    "schwarz": {"tolerance": 1e-10},
+    "basis": {"degree": 5, "edges": [0, 1.2, 4, 7.5, 11, 14, 19], "highest_l": 2, "highest_total_l": 2},
+    "schwarz": {"tolerance": 1e-9},
     "pulse": [pulse(0.6, 2.0, 1, [0, 3, 4])],
-    "propagation": {"samples": 4, "time_step": 0.27, "absorber": {"kind": "scaling", "width": 8}},
+    "propagation": {"samples": 4, "time_step": 0.4, "absorber": {"kind": "scaling", "width": 8}},
     "observables": {"photoelectrons": True, "points": 20},
 }
 

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from solvers.distributed.pair_space import PairSpace
     from solvers.schwarz.subdomains import LocalSetUp, Subdomains
 
-MOST_CHANNELS = 5000  # a limit of cost, since the tables of the channels are dense
+MOST_CHANNELS, MOST_INNER_L = 5000, 40  # limits of cost, since the tables of the channels are dense
 # These are empirical; docs/helium.md has the errors that result.
 ORDER = 6  # with which errors fall as the degree rises, and the channels with it; the cusp keeps it low
 CUSP_SIZE, CUSP_GROWTH = 1.2, 0.45  # of an element where the electrons meet: in sizes of the ion, and per distance
@@ -230,6 +230,9 @@ def _waves(
     highest = inner + last * bool(span) if basis.highest_l is None else basis.highest_l
     highest = max(highest, first)
     last, inner = min(last, highest), min(inner, highest)
+    if inner > MOST_INNER_L:
+        given = "basis.highest_inner_l" if span else "basis.highest_l"
+        raise InputError(given, f"would give both electrons l up to {inner}, and the limit is {MOST_INNER_L}")
     if (last + 1 if span else 1) * (inner + 1) * min(inner + 2, last + 1) > MOST_CHANNELS:
         given = "basis.highest_total_l" if basis.highest_total_l else "basis.highest_l"
         raise InputError(given, f"l up to {highest} and L up to {last} make over {MOST_CHANNELS} channels")

@@ -13,11 +13,12 @@ class CoupledVariations(SphericalVariations):
     """The variations of coupled partial waves in a convergence study."""
 
     def with_more_channels(self, keys: Keys) -> Refinement | None:
-        highest, total, inner = (keys[key] for key in LIMITS)
+        """Raises all limits, if there is a field. Else the energies are those of the limit of high l already."""
+        _, total, inner = limits = [keys[key] for key in LIMITS]
+        if None in limits:
+            return None
         added = EXTRA_INNER_L + EXTRA_TOTAL_L, EXTRA_TOTAL_L, EXTRA_INNER_L
-        changes = {key: keys[key] + extra for key, extra in zip(LIMITS, added, strict=True) if keys[key] is not None}
-        if total is None or inner is None:
-            return Refinement(changes, f"highest l {highest} to {changes[LIMITS[0]]}", f"raise {LIMITS[0]}")
+        changes = {key: limit + extra for key, limit, extra in zip(LIMITS, limits, added, strict=True)}
         varied = f"L {total} to {total + EXTRA_TOTAL_L}, inner l {inner} to {inner + EXTRA_INNER_L}"
         return Refinement(changes, varied, f"raise {LIMITS[1]} and {LIMITS[2]}")
 

@@ -20,6 +20,7 @@ from solvers.families.spherical.pairs.modes import CellModes, Modes, along_first
 from solvers.families.spherical.pairs.terms import RadialTables, Terms, channels_first
 from solvers.local.solver import Demand
 
+SPEED_WEIGHT = 1.2  # of A p in the preconditioner's error; it is set so that GMRES begins where that gets cheaper
 NO_UNDERFLOW = 1e-12  # relative; it is added to all values, since denormal numbers would slow the products down
 
 
@@ -98,8 +99,8 @@ class PairMatrix:
         problem, rate = self._problem, abs(self._shift.imag) or 1.0
         speed, core = problem.demand.strongest_potential, problem.tables.core
         reach = sum(abs(problem.tables.contour.nodes[part.stop - 1]) for part in problem.region)
-        coupling = float(np.linalg.norm(strongest_field)) * reach + speed * (sqrt(2 * rate) + speed)
-        return (coupling + abs(core.repulsion) / core.size) / rate
+        coupling = float(np.linalg.norm(strongest_field)) * reach + SPEED_WEIGHT * speed * sqrt(rate)
+        return (coupling + abs(core.repulsion) / (2 * core.size)) / rate
 
     def _multiply(self, values: Array) -> Array:
         image = self._problem.terms.apply(channels_first(values.reshape(self._shape)), self._shift, *self._couplings)
