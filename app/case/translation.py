@@ -10,7 +10,7 @@ from app.case.values import number_of
 from meshes.bounds import cube
 from solvers.ground_state.solution import GroundState
 from solvers.model.expression import Expression
-from solvers.runs.defaults import with_defaults
+from solvers.runs.defaults import default_schwarz_tolerance, with_defaults
 from solvers.settings.capabilities import Capability
 from solvers.settings.clock import Clock
 from solvers.settings.flow import FlowSettings
@@ -31,7 +31,7 @@ def task_of(case: Case) -> Task:
     resonances, case = resonances_of(case), in_solver_units(case)
     ground_state = case.ground_state
     mesh = _mesh_of(case, tolerances.energy)
-    schwarz = _schwarz_of(case.schwarz, mesh.basis.laxity * tolerances.schwarz)
+    schwarz = _schwarz_of(case.schwarz, default_schwarz_tolerance(system, experiment, mesh))
     flow = FlowSettings(
         ground_state.tolerance or 0.0,
         ground_state.max_iterations,

@@ -7,6 +7,7 @@ can also fail in ways that the run does not share, so a finer one has the last w
 """
 
 from dataclasses import dataclass, replace
+from math import sqrt
 
 import numpy as np
 
@@ -57,6 +58,7 @@ def reading_errors(setting: Setting, result: ExperimentResult, plateau: Plateau)
     task, spectra, tolerances = setting.task, result.history.spectra, setting.task.tolerances
     dipoles = np.array([sample.dipole for sample in result.history.samples])
     aims = tolerances.aims(task.system.electrons, float(np.abs(dipoles).max()))
+    aims |= {name: sqrt(task.mesh.basis.laxity) * aims[name] for name in ("dipole", "harmonics")}
     swing = float(np.ptp(dipoles, axis=0).max())
     errors = {"dipole": tolerances.dipole_floor * swing}
     if plateau and "harmonics" in spectra:
@@ -115,7 +117,7 @@ def estimate_errors(
     if not parts:
         same = companions.findings(level, None, progress)
         parts["mesh"] = compare(own, same, same_box=True).sharpened(level.gain)
-        if coarser and not within_aims(parts["mesh"]):
+        if coarser and task.mesh.basis.laxity == 1 and not within_aims(parts["mesh"]):  # else it costs too much
             better = companions.findings(finer, None, progress)
             parts["mesh"] = compare(own, better, same_box=True).sharpened(finer.gain)
         if larger:
@@ -137,6 +139,8 @@ def _reaches_boundary(setting: Setting, result: ExperimentResult, leaving: float
     """Tells whether enough of the yield `leaving` comes near the absorber or the walls to matter."""
     samples, grid, experiment = result.history.samples, setting.start.design.decomposition, setting.experiment
     near = electrons_beyond(grid.axes, samples, experiment.clear_reach(grid, CLEAR_OF_WALLS))
+    if experiment.absorber and experiment.absorber.scales:  # the densities end where its layer begins
+        near = max(near, samples[0].norm - samples[-1].norm)
     return bool(experiment.photoelectrons) or near > UNTOUCHED * leaving
 
 

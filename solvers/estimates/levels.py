@@ -19,6 +19,7 @@ LEAST_DEGREE = 3  # of a coarser mesh
 SAFETY, MOST_GAIN = 1.5, 6.0  # on the gain that the orders of convergence promise, and the most that is believed
 LOOSER, FAINT = 100.0, 1e-7  # the most that its tolerance grows, and the false yield from which it may grow at all
 SLEEP_FACTOR = 16.0  # up to its square, on the norm that a coarser run neglects, lest its steps' errors wake boxes
+DROWSY_FACTOR = 4.0  # in its place, where the run's own boxes sleep long already
 
 
 class Level(NamedTuple):
@@ -38,6 +39,7 @@ def coarser_level(task: Task, start: Prepared, clock: Clock, false_yield: float)
     degree, longest = start.design.degree - 1, STRETCH * clock.time_step
     longest = quiet_step(task, start.design.profiles, clock.scheme, longest, false_yield)
     sleep_factor = min(max(false_yield / task.tolerances.energy, SLEEP_FACTOR), SLEEP_FACTOR**2)
+    sleep_factor = sleep_factor if task.mesh.basis.drowsiness == 1 else DROWSY_FACTOR
     tolerance = task.schwarz.tolerance * min(max(sqrt(false_yield / FAINT), 1), LOOSER)
     kicks = [clock.time(clock.nearest_step(kick.time)) for kick in task.experiment.laser.kicks]
     for samples in _sample_counts(clock):

@@ -59,6 +59,7 @@ class EigenProblem:
             rate = default.robin_parameter
         else:  # with a softer condition a correction jumps where it is cut off, and is no direction of descent
             rate = max(self.flow_shift.robin_parameter, 1 / space.decomposition.subdomains.thinnest_overlap)
+            rate *= wanted.stiffness if wanted else 1.0
         transmission = schwarz.transmission(rate, real_time=False)
         no_field = (0.0,) * system.dimension
         self.euler_step = Stage(self.flow_shift.shift, 1 / self.flow_shift.time_step, 0.0, no_field)

@@ -28,7 +28,7 @@ from solvers.settings.flow import FlowSettings
 from solvers.stepping.setting import Setting
 
 # These are empirical.
-MISREAD = 5e-3  # of a low excited state that is left in, the share that is read as free
+MISREAD = 5e-3  # of an excited S state that is left in, the share that is read as free
 WORTH_REMOVING = 1e-4  # of all that is free, from which the bound states of an L are solved for
 MOST_REMOVED, RESIDUAL = 3, 1e-4  # states of each L, and the residual to which they are solved
 CLEAR_READING = 1e-3  # the relative error of the total, within which the earliest reading counts
@@ -108,7 +108,7 @@ def fate_of_a_pair(
     for degree, weight in space.comm.bcast(first.bound).items():
         count = min(guide.of(degree).trusted - (system.multiplicity == 3 and not degree), MOST_REMOVED)
         if space.comm.bcast(count < 1 or weight < WORTH_REMOVING * free):
-            left_in += weight
+            left_in += weight / (1 + degree**2) ** 2  # a high l keeps it away from the ion
             continue
         for bound in _lowest_states(setting, space, degree, count):
             state = state - (amplitude := space.inner(bound, state)) * bound

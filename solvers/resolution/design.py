@@ -48,6 +48,7 @@ class Restriction(NamedTuple):
     room: float  # by which a shift may lie below that floor
     gap: float  # from the highest of them to the next level
     parity: int
+    stiffness: float = 1.0  # the factor on the chosen Robin parameter
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,17 @@ from meshes.bounds import nearest_open_wall
 from solvers.ground_state.check import RESIDUAL
 from solvers.model.absorber import Absorber
 from solvers.model.experiment import Experiment
+from solvers.model.system import System
 from solvers.resolution.agitation import agitation_of
+from solvers.resolution.drive import Drive
 from solvers.resolution.extent import default_absorber
 from solvers.resolution.faintness import default_neglected_norm
 from solvers.resolution.open_box import fitting_absorber, fitting_scaling
 from solvers.settings.capabilities import Capability
+from solvers.settings.request import MeshRequest
 from solvers.settings.task import Task
 
+ORDINARY_FIELD = 5e-3  # in which a lax basis gets the usual Schwarz tolerance; empirical
 MOST_NEGLECTED = 0.1  # the limit of domain.sleep_threshold
 
 
@@ -39,6 +43,15 @@ def with_defaults(task: Task) -> Task:
         residual = min(residual, task.schwarz.tolerance)
     flow = replace(task.flow, tolerance=task.flow.tolerance or residual)
     return replace(task, experiment=experiment, mesh=mesh, flow=flow)
+
+
+def default_schwarz_tolerance(system: System, experiment: Experiment | None, mesh: MeshRequest) -> float:
+    """Returns the Schwarz tolerance. That of a lax basis goes with the field, so that it cannot hide a weak response."""
+    usual, laxity = mesh.tolerances.schwarz, mesh.basis.laxity
+    if laxity == 1 or not experiment:
+        return usual
+    strength = max([Drive.of(system, experiment).field, *[kick.strength for kick in experiment.laser.kicks]])
+    return float(f"{usual * min(max(strength / ORDINARY_FIELD, 1 / laxity), laxity):.1g}")
 
 
 def _completed_scaling(task: Task, experiment: Experiment, given: Absorber) -> Absorber:

@@ -13,9 +13,7 @@ class Basis:
     """The settings that only one family of bases has. Each family has a subclass, which checkpoints store."""
 
     capabilities: ClassVar[frozenset[Capability]] = frozenset()
-    laxity: ClassVar[float] = (
-        1.0  # the factor on the accuracy from which the time step and the Schwarz tolerance follow
-    )
+    laxity: ClassVar[float] = 1.0  # the factor on the accuracy for the steps, the sweeps, the dipole and the harmonics
     drowsiness: ClassVar[float] = 1.0  # and that on the norm which sleeping boxes may neglect where a pulse ionises
     hermitian: ClassVar[bool] = True  # then energies are upper bounds, and the steps keep the norm
 

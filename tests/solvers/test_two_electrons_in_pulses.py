@@ -133,7 +133,11 @@ def test_one_photon_frees_what_is_measured(run, photon, measured):
 @validation
 def test_the_polarisability_from_a_field_that_rises_slowly(run):
     table = {"field": ["0", "0", "1e-3*(t/100 - sin(2*pi*t/100)/(2*pi))"], "duration": 100}
-    case = HELIUM | {"pulse": [table], "propagation": {"samples": 4, "gauge": "length"}, "domain": {"extent": 16}}
+    case = HELIUM | {
+        "pulse": [table],
+        "propagation": {"samples": 4, "gauge": "length", "scheme": "pade"},
+        "domain": {"extent": 16},
+    }
     result = run(case, "basis={highest_total_l=1, highest_inner_l=5}", "observables.ionisation=false")
     print(found := -result.observables["dipole_z"][-1] / 1e-3)
     assert found == pytest.approx(1.383192, rel=1e-3)
@@ -143,7 +147,11 @@ def test_the_polarisability_from_a_field_that_rises_slowly(run):
 def test_the_oscillator_strength_from_a_weak_resonant_pulse(run):
     """In first order the line takes f / (2 w) times the squared Fourier transform of the field."""
     table = pulse(1e-4, line := 2.903724377 - 2.123843086, 34)
-    case = HELIUM | {"pulse": [table], "propagation": {"samples": 4, "gauge": "length"}, "domain": {"extent": 40}}
+    case = HELIUM | {
+        "pulse": [table],
+        "propagation": {"samples": 4, "gauge": "length", "scheme": "pade"},
+        "domain": {"extent": 40},
+    }
     result = run(case, "basis={highest_total_l=1, highest_inner_l=5}", "observables.ionisation=false")
     print(found := 2 * line * loss(result) / (table["amplitude"] * 2 * np.pi * 34 / line / 4) ** 2)
     assert found == pytest.approx(0.27616, rel=1e-3)

@@ -1,7 +1,7 @@
 """Pairs of radial cells, and the channels that the repulsion and the fields reach."""
 
 from dataclasses import dataclass, replace
-from math import ceil, floor
+from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,14 +39,13 @@ if TYPE_CHECKING:
 
 MOST_CHANNELS, MOST_INNER_L = 5000, 40  # limits of cost, since the tables of the channels are dense
 # These are empirical; docs/helium.md has the errors that result.
-ORDER = 6  # with which errors fall as the degree rises, and the channels with it; the cusp keeps it low
+ORDER = 5  # with which errors fall as the degree rises, and the channels with it; the cusp keeps it low
 CUSP_SIZE, CUSP_GROWTH = 1.2, 0.45  # of an element where the electrons meet: in sizes of the ion, and per distance
 DRIVEN_CUSP = 2.15  # the factor on that in a field, where the limits of l leave larger errors
 CORE_REACH, SECOND_CELL = 20.0, 2  # sizes of the ion that the first cell holds, and the elements of the second
 CELL_NODES, WHOLE_NODES = 56, 160  # of a further cell in a pulse, and of the one cell of bound states
 RUNGS, FIRST_RUNG = 5, 3  # of the ladder towards high l: their number, and the first l above L
 CUSP_REACH = 8.0  # sizes of the ion, within which the ladder's second mesh has its elements halved
-LEAST_TOTAL = 2  # the highest L that even a coarser basis keeps, since two photons reach it
 ROOM = 0.5  # of the outer electron's binding energy, by which a flow's shift lies below the wanted level
 
 
@@ -104,26 +103,30 @@ class CoupledDesign(RadialDesign[CoupledBasis, "PairSpace"]):
         return cls(replace(request, basis=basis, cells=len(starts)), grid, profiles)
 
     def with_degree(self, degree: int) -> "CoupledDesign":
-        """Returns the same cells with another degree, and with fewer or more channels in step with it."""
+        """Returns the same cells with another degree, and with a range of L in step with it.
+
+        The inner l rises either way. With less of it, a run in the velocity gauge would err ten times as much.
+        """
         grid, waves, change = self.decomposition.with_degree(degree), self.decomposition.waves, degree - self.degree
-        totals, inner = waves.totals, max(waves.inner + change, min(waves.inner, 1))
+        totals, inner = waves.totals, waves.inner + abs(change)
         if len(totals) > 1:
-            last = totals[-1] * L_PER_DEGREE**-change
-            totals = range(1 + (ceil(last) if change > 0 else max(floor(last), min(totals[-1], LEAST_TOTAL))))
-        highest = max(waves.highest + inner - waves.inner + totals[-1] - waves.totals[-1], inner, totals[-1])
-        return replace(
-            self, decomposition=replace(grid, waves=replace(waves, highest=highest, inner=inner, totals=totals))
-        )
+            totals = range(1 + ceil(totals[-1] * L_PER_DEGREE**-change))
+        highest = max(waves.highest + abs(change) + totals[-1] - waves.totals[-1], inner, totals[-1])
+        waves = replace(waves, highest=highest, inner=inner, totals=totals)
+        return replace(self, decomposition=replace(grid, waves=waves))
 
     def ladder(self, system: System) -> list[list[Design]]:
         """Returns rungs of rising l for the states alone, on their own mesh and then with the inner elements halved."""
         basis = CoupledBasis(highest_l=system.centre.angular_momentum)
-        request = replace(self.request, basis=basis, neglected=0.0, mirrored=True)
+        request = replace(self.request, basis=basis, cells=None, neglected=0.0, mirrored=True)
         base = self.for_request(system, None, request)
         edges, first = base.decomposition.radial.edges, system.centre.angular_momentum + FIRST_RUNG + request.refinement
         middles = ((edges[1:] + edges[:-1]) / 2)[edges[:-1] < CUSP_REACH * system.core.size]
         return [
-            [base._rung(Axis(own, base.degree), highest) for highest in range(first + skipped, first + RUNGS)]
+            [
+                base._rung(Axis(own, base.degree), highest, system.core.size)
+                for highest in range(first + skipped, first + RUNGS)
+            ]
             for own, skipped in ((edges, 1), (np.union1d(edges, middles), 0))
         ]
 
@@ -131,10 +134,11 @@ class CoupledDesign(RadialDesign[CoupledBasis, "PairSpace"]):
     def highest_l(self) -> int:
         return self.decomposition.waves.highest
 
-    def _rung(self, axis: Axis, highest: int) -> "CoupledDesign":
+    def _rung(self, axis: Axis, highest: int, ion_size: float) -> "CoupledDesign":
         grid = self.decomposition
         waves = replace(grid.waves, highest=highest, inner=highest)
-        return replace(self, decomposition=replace(grid, axes=(axis,), waves=waves))
+        starts = _cell_starts(axis, ion_size, grid.cells_per_axis)
+        return replace(self, decomposition=replace(grid, axes=(axis,), cell_starts=(starts,), waves=waves))
 
     def of_total(self, total: int, states: int) -> "CoupledDesign":
         grid = self.decomposition

@@ -20,7 +20,7 @@ from solvers.families.spherical.pairs.modes import CellModes, Modes, along_first
 from solvers.families.spherical.pairs.terms import RadialTables, Terms, channels_first
 from solvers.local.solver import Demand
 
-SPEED_WEIGHT = 1.2  # of A p in the preconditioner's error; it is set so that GMRES begins where that gets cheaper
+SPEED_WEIGHT = 0.8  # of A p in the preconditioner's error; it is set so that GMRES begins where that gets cheaper
 NO_UNDERFLOW = 1e-12  # relative; it is added to all values, since denormal numbers would slow the products down
 
 

@@ -25,6 +25,7 @@ class PairSubdomains(Subdomains):
 
     hamiltonian: PairHamiltonian
     space: PairSpace
+    repeatable = False  # a flow's preconditioner is too rough for that
 
     def __init__(self, space: PairSpace, core: Core, least: float, set_up: LocalSetUp) -> None:
         """Builds the local solvers. `least` is the lowest shifted level that a flow's preconditioner admits."""

@@ -11,6 +11,8 @@ from solvers.model.system import System
 from solvers.resolution.design import Restriction
 from solvers.resolution.mean_field import Profile
 
+STIFFNESS = 20.0  # empirical; with a softer transmission condition, the flow stalls on thin cells
+
 
 def restriction_of(space: PairSpace, system: System, profile: Profile, room: float) -> Restriction:
     """Returns what keeps a flow to the wanted L. Its start is the ion's ground state times the outer electron's."""
@@ -34,7 +36,7 @@ def restriction_of(space: PairSpace, system: System, profile: Profile, room: flo
     unwanted = [labels[grid.channels(box), 2] != total for box in space.boxes]
     floor = system.core.energy + system.threshold + float(profile.levels[0])
     return Restriction(
-        partial(_projected, space, unwanted), space.tabulate(start), floor, room, profile.gap, (-1) ** total
+        partial(_projected, space, unwanted), space.tabulate(start), floor, room, profile.gap, (-1) ** total, STIFFNESS
     )
 
 
