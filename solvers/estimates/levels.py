@@ -14,6 +14,7 @@ from solvers.states.prepared import Prepared
 # docs/validation.md compares the estimates that they give with the true errors.
 MOST_SAMPLES = 40  # of a companion, unless the run's own have no such divisor
 STRETCH, LEAST_STRETCH = 2.0, 1.3  # of a coarser step: as wanted, and as the samples, kicks and aliasing must allow
+LAX_STRETCH = 1.5  # as wanted where the run's own step is long already, and a longer one only takes more sweeps
 REFINEMENT = 1.5  # of a finer step
 LEAST_DEGREE = 3  # of a coarser mesh
 SAFETY, MOST_GAIN = 1.5, 6.0  # on the gain that the orders of convergence promise, and the most that is believed
@@ -36,7 +37,8 @@ def coarser_level(task: Task, start: Prepared, clock: Clock, false_yield: float)
     assert task.experiment
     if not task.mesh.serves(Capability.COMPANIONS) or start.design.degree <= LEAST_DEGREE:
         return None
-    degree, longest = start.design.degree - 1, STRETCH * clock.time_step
+    degree, stretch = start.design.degree - 1, STRETCH if task.mesh.basis.laxity == 1 else LAX_STRETCH
+    longest = stretch * clock.time_step
     longest = quiet_step(task, start.design.profiles, clock.scheme, longest, false_yield)
     sleep_factor = min(max(false_yield / task.tolerances.energy, SLEEP_FACTOR), SLEEP_FACTOR**2)
     sleep_factor = sleep_factor if task.mesh.basis.drowsiness == 1 else DROWSY_FACTOR

@@ -30,6 +30,7 @@ from solvers.observables.unscaled import unscaled_part
 from solvers.observables.yields import Yields
 from solvers.progress import Progress
 from solvers.resolution.flight import flight_time
+from solvers.resolution.time_step import advised_step
 from solvers.settings.schemes import SCHEMES, Scheme
 from solvers.settings.tolerances import FAINTEST_YIELD
 from solvers.states.prepared import Prepared
@@ -142,7 +143,11 @@ class PostPulseAnalysis:
 
     def _of_coupled_waves(self, departures: Departures, check_room: RoomCheck, progress: Progress) -> Ionisation:
         """Returns the probabilities, and fills `spectra`."""
-        step = self._step * (1 if self._experiment.photoelectrons else LONGER_STEP)
+        step, timing = self._step, self._task.timing
+        if timing and timing.scheme.alternates:  # its steps are too long for the flux of fast pairs
+            task = replace(self._task, timing=replace(timing, scheme=SCHEMES["pade"]))
+            step = self._end.space.comm.bcast(min(step, advised_step(task, self._start.design)))
+        step *= 1 if self._experiment.photoelectrons else LONGER_STEP
 
         def carry_on(watcher: Watcher, state: Array) -> None:
             self._excited_part = state

@@ -31,6 +31,7 @@ from solvers.stepping.setting import Setting
 MISREAD = 5e-3  # of an excited S state that is left in, the share that is read as free
 WORTH_REMOVING = 1e-4  # of all that is free, from which the bound states of an L are solved for
 MOST_REMOVED, RESIDUAL = 3, 1e-4  # states of each L, and the residual to which they are solved
+DIVIDED = 0.05  # of what lies in the level that the threshold divides, the share that may fall on the wrong side
 CLEAR_READING = 1e-3  # the relative error of the total, within which the earliest reading counts
 PAIR_MARGIN = 1.5  # on the highest energy of a pair, where their spectrum ends
 
@@ -122,7 +123,7 @@ def fate_of_a_pair(
         departures.restore(before)  # checkpoints keep its sums as of the pulse's end
     (total, _, excited, error, size), (_, halfway, last) = settling.best.tolist(), settling.rows.tolist()
     error += MISREAD * left_in + min(abs(halfway[0] - total), MISREAD * size)
-    double_error = MISREAD * left_in + abs(last[1] - halfway[1]) + settling.reading.near_threshold / 4
+    double_error = MISREAD * left_in + abs(last[1] - halfway[1]) + DIVIDED * settling.reading.near_threshold
     return space.comm.bcast(Fate(total, max(last[1], 0.0), removed + excited, error, double_error, spectra))
 
 

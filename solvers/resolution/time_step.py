@@ -40,9 +40,8 @@ def advised_step(task: Task, design: Design, energies: tuple[float, float] = (0.
     """Returns the step that the accuracy asks for, given the mean and the spread of the starting state's energy."""
     assert task.timing and task.experiment
     system, scheme, profiles = task.system, task.timing.scheme, design.profiles
-    step = default_time_step(
-        system, task.experiment, profiles, scheme, task.tolerances.part(task.mesh.basis.laxity), energies
-    )
+    laxity = 1.0 if task.experiment.photoelectrons else task.mesh.basis.laxity  # spectra show errors of the phase
+    step = default_time_step(system, task.experiment, profiles, scheme, task.tolerances.part(laxity), energies)
     if task.timing.window != 1 and not scheme.explicit:  # the steps of a window are all alike
         step = min(step, _spike_step(task, profiles))
     if not ((scheme.explicit or scheme.alternates) and system.lets_electrons_leave):

@@ -46,7 +46,7 @@ def with_defaults(task: Task) -> Task:
 
 
 def default_schwarz_tolerance(system: System, experiment: Experiment | None, mesh: MeshRequest) -> float:
-    """Returns the Schwarz tolerance. That of a lax basis goes with the field, so that it cannot hide a weak response."""
+    """Returns the Schwarz tolerance. That of a lax basis goes with the field, lest it hide a weak response."""
     usual, laxity = mesh.tolerances.schwarz, mesh.basis.laxity
     if laxity == 1 or not experiment:
         return usual

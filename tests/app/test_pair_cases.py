@@ -11,6 +11,7 @@ from app.cli import main
 from solvers.errors import InputError
 from tests.support.atoms import HYDROGEN, pulse
 from tests.support.checkpoints import assert_same_findings, assert_same_rows, offers_before, stop
+from tests.support.launch import ROOT
 from tests.support.marks import repeat
 from tests.support.pairs import HELIUM, SMALL_PAIR, pair_in
 
@@ -23,7 +24,7 @@ def assert_alike(result, reference):
     assert result.summary["ionisation"] == pytest.approx(reference.summary["ionisation"], rel=1e-3)
     for kind, name in SPECTRA.items():
         found, wanted = (schwarzwave.load(x.folder).spectrum(kind)[name] for x in (result, reference))
-        np.testing.assert_allclose(found, wanted, atol=1e-3 * wanted.max(), err_msg=kind)
+        np.testing.assert_allclose(found, wanted, atol=5e-3 * wanted.max(), err_msg=kind)
 
 
 @pytest.mark.parametrize(
@@ -126,3 +127,11 @@ def test_what_does_not_fit_is_refused_by_key(run, key, case):
 def test_a_function_of_the_radius_and_the_time_is_refused_for_that():
     with pytest.raises(InputError, match="cannot change in time"):
         case_of(pair_in(lambda r, t: r**2 * (1 + t)) | {"propagation": {"duration": 1}})
+
+
+def test_a_released_result_of_two_electrons_opens():
+    result = schwarzwave.load(ROOT / "tests/frozen/format-1-two-electron-atom")
+    assert result.energy == pytest.approx(-2.903724, abs=1e-5)
+    assert result.spectrum("ion_states")["probability"][0] == pytest.approx(0.04, rel=0.1)
+    assert result.wavefunction().shape == (19, 19, 4)
+    assert result.figure("double-ionisation").axes

@@ -174,7 +174,7 @@ def test_a_resonant_pulse_excites_much_and_frees_little(run):
 def test_two_photons_free_both_as_the_published_cross_section_says(run):
     """Calculations by several groups give 0.4 to 0.55e-52 cm^4 s at 42 eV (Feist et al., Phys. Rev. A 77, 043420)."""
     result = run("helium-two-photon")
-    flux, length = 2e13 / (42 * 1.602177e-19), 10 * 2 * np.pi / (42 * EV) * ATOMIC_TIME
+    flux, length = 5e13 / (42 * 1.602177e-19), 10 * 2 * np.pi / (42 * EV) * ATOMIC_TIME
     pairs = spectrum(result, "double_ionisation")
     slow = np.add.outer(pairs["energy"], pairs["energy"]) < 0.9  # three photons leave them more
     found = (pairs["joint_distribution"] * np.outer(*[widths(pairs["energy"])] * 2))[slow].sum()

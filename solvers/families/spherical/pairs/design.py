@@ -110,7 +110,8 @@ class CoupledDesign(RadialDesign[CoupledBasis, "PairSpace"]):
         grid, waves, change = self.decomposition.with_degree(degree), self.decomposition.waves, degree - self.degree
         totals, inner = waves.totals, waves.inner + abs(change)
         if len(totals) > 1:
-            totals = range(1 + ceil(totals[-1] * L_PER_DEGREE**-change))
+            last = ceil(totals[-1] * L_PER_DEGREE**-change)
+            totals = range(1 + last + (last == totals[-1] and change != 0))  # a short range grows instead
         highest = max(waves.highest + abs(change) + totals[-1] - waves.totals[-1], inner, totals[-1])
         waves = replace(waves, highest=highest, inner=inner, totals=totals)
         return replace(self, decomposition=replace(grid, waves=waves))
@@ -233,7 +234,8 @@ def _waves(
     inner = inner if basis.highest_inner_l is None else basis.highest_inner_l
     highest = inner + last * bool(span) if basis.highest_l is None else basis.highest_l
     highest = max(highest, first)
-    last, inner = min(last, highest), min(inner, highest)
+    inner = min(inner, highest)
+    last = min(last, highest + inner * bool(basis.highest_total_l))
     if inner > MOST_INNER_L:
         given = "basis.highest_inner_l" if span else "basis.highest_l"
         raise InputError(given, f"would give both electrons l up to {inner}, and the limit is {MOST_INNER_L}")
