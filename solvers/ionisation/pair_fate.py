@@ -23,6 +23,7 @@ from solvers.observables.departures import Departures
 from solvers.observables.levels import Levels
 from solvers.observables.spectra import Spectrum
 from solvers.progress import Progress
+from solvers.resolution.drive import Drive
 from solvers.resolution.free_pairs import pair_energy, settling_time
 from solvers.settings.flow import FlowSettings
 from solvers.stepping.setting import Setting
@@ -31,8 +32,10 @@ from solvers.stepping.setting import Setting
 MISREAD = 5e-3  # of an excited S state that is left in, the share that is read as free
 WORTH_REMOVING = 1e-4  # of all that is free, from which the bound states of an L are solved for
 MOST_REMOVED, RESIDUAL = 3, 1e-4  # states of each L, and the residual to which they are solved
-DIVIDED = 0.05  # of what lies in the level that the threshold divides, the share that may fall on the wrong side
+DIVIDED = 0.03  # of what lies in the level that the threshold divides, the share that may fall on the wrong side
+SETTLING_POWER = 1.5  # of the time, with which the pairs still to come fall; measured for two photons of 42 eV
 CLEAR_READING = 1e-3  # the relative error of the total, within which the earliest reading counts
+MEAN_AGE = 0.6  # of the time since the field became strong, for which a pair has flown at the pulse's end
 PAIR_MARGIN = 1.5  # on the highest energy of a pair, where their spectrum ends
 
 
@@ -50,9 +53,10 @@ class Fate(NamedTuple):
 class Settling:
     """The `Watcher` that adds up what leaves after the pulse, and reads the state first, halfway and last."""
 
-    def __init__(self, departures: Departures, reader: PairReader, steps: int, time_step: float) -> None:
+    def __init__(self, departures: Departures, reader: PairReader, steps: int, time_step: float, age: float) -> None:
+        """Prepares so many steps, for electrons that have been on their way for the time `age`."""
         self._departures, self._reader, self._steps, self._time_step = departures, reader, steps, time_step
-        self.longest = steps * time_step
+        self.longest, self._age = steps * time_step, age
         self.rows = np.zeros((3, 5))  # of each reading: total, double, excited, the error of that, and the size
 
     def step(self, number: int, space: Space, state: Array) -> bool:
@@ -64,6 +68,16 @@ class Settling:
             row = left + found.size - found.excited, double, found.excited, found.bound_error, found.size
             self.rows[2 * number // self._steps] = row
         return number < self._steps
+
+    @property
+    def coming(self) -> float:
+        """The pairs that have yet to show, since the other electron's repulsion still makes one of them look bound."""
+        ratio = ((self._age + self.longest) / (self._age + self.longest / 2)) ** SETTLING_POWER
+        return max(float(self.rows[2, 1] - self.rows[1, 1]), 0.0) / (ratio - 1)
+
+    @property
+    def double(self) -> float:
+        return max(float(self.rows[2, 1]) + self.coming, 0.0)
 
     @property
     def best(self) -> Array:
@@ -115,7 +129,8 @@ def fate_of_a_pair(
             state = state - (amplitude := space.inner(bound, state)) * bound
             removed += float(squared(np.asarray(amplitude)))
 
-    settling = Settling(departures, reader, 2 * ceil(settling_time(system) / (2 * time_step)), time_step)
+    steps, drive = 2 * ceil(settling_time(system) / (2 * time_step)), Drive.of(system, setting.experiment)
+    settling = Settling(departures, reader, steps, time_step, MEAN_AGE * drive.age)
     try:
         carry_on(settling, state)
         spectra = _spectra(setting, departures, reader, settling)
@@ -123,15 +138,16 @@ def fate_of_a_pair(
         departures.restore(before)  # checkpoints keep its sums as of the pulse's end
     (total, _, excited, error, size), (_, halfway, last) = settling.best.tolist(), settling.rows.tolist()
     error += MISREAD * left_in + min(abs(halfway[0] - total), MISREAD * size)
-    double_error = MISREAD * left_in + abs(last[1] - halfway[1]) + DIVIDED * settling.reading.near_threshold
-    return space.comm.bcast(Fate(total, max(last[1], 0.0), removed + excited, error, double_error, spectra))
+    unsettled = settling.coming / 2 or abs(last[1] - halfway[1])
+    double_error = MISREAD * left_in + unsettled + DIVIDED * settling.reading.near_threshold
+    return space.comm.bcast(Fate(total, settling.double, removed + excited, error, double_error, spectra))
 
 
 def _spectra(setting: Setting, departures: Departures, reader: PairReader, settling: Settling) -> dict[str, Spectrum]:
     """Returns the spectra. The ion's ground state gets all that no other has, and so also what will autoionise."""
     system, reading, departed = setting.task.system, settling.reading, settling.departed
     levels = {level: departed.get(level, 0.0) + reading.ions.get(level, 0.0) for level in {*departed, *reading.ions}}
-    levels[0, 0] += settling.best[0] - settling.rows[-1, 1] - sum(levels.values())
+    levels[0, 0] += settling.best[0] - settling.double - sum(levels.values())
     spectra = {"ion_states": ion_states(departures, levels)}
     if wanted := setting.experiment.photoelectrons:
         highest = PAIR_MARGIN * pair_energy(system, setting.experiment) or wanted.highest_energy or 1.0
