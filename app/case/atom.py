@@ -29,7 +29,15 @@ def complete_coordinates(case: Case) -> None:
     _complete_kind(case)
     if ground.angular_momentum is None:
         ground.angular_momentum = max(model.outer_l if model else 0, abs(ground.magnetic or 0))
-    if core_levels_of(case) and ground.flow != "accelerated":
+    filled = sum(model.core_levels[ground.angular_momentum :][:1]) if model else 0
+    if ground.core_levels is None:
+        ground.core_levels = filled
+    elif model and ground.core_levels != filled:  # a stored case keeps those of the l that it ran with
+        system.remarks.warnings.append(
+            f"ground_state.core_levels is {ground.core_levels}, but the core of {system.atom} fills {filled} "
+            f"of l = {ground.angular_momentum}; leave it out to count the states from above those"
+        )
+    if ground.core_levels and ground.flow != "accelerated":
         raise InputError(
             "ground_state.flow", 'should be "accelerated" above core levels, into which the others would sink'
         )
@@ -83,14 +91,6 @@ def complete_atom(case: Case) -> None:
 def model_of(system: SystemTable) -> ModelAtom | None:
     """Returns the model potential of a completed system, if it has one."""
     return None if system.nuclei else MODELS.get(system.atom or "", {}).get(system.model or "")
-
-
-def core_levels_of(case: Case) -> int:
-    """Returns the levels below the wanted states. A model's own are not entered in the case, since they depend on l."""
-    ground, model = case.ground_state, model_of(case.system)
-    if ground.core_levels is None and model:
-        return sum(model.core_levels[ground.angular_momentum or 0 :][:1])
-    return ground.core_levels or 0
 
 
 def _check_central(case: Case) -> None:

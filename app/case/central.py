@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.case.atom import core_levels_of, model_of, obstacle_to_a_pair
+from app.case.atom import model_of, obstacle_to_a_pair
 from app.case.schema import Case
 from app.scale import Scale
 from meshes.tensors import Array
@@ -45,7 +45,7 @@ def central_system(case: Case, system: System, scale: Scale) -> CentralSystem:
         raise InputError("domain.extent", "is needed, because no nucleus, trap or well confines this electron")
     key = formula.key if formula else "system.attraction"
     is_analytic = not formula and not isinstance(system.attraction, FormulaLaw)
-    numbers = ground.angular_momentum or 0, ground.magnetic or 0, core_levels_of(case)
+    numbers = ground.angular_momentum or 0, ground.magnetic or 0, ground.core_levels or 0
     centre = Centre(RadialPotential(potential, key, is_analytic), *numbers)
     return CentralSystem.of(centre, system.multiplicity) if system.electrons == 1 else PairSystem.around(centre, system)
 

@@ -27,6 +27,7 @@ from solvers.states.meshing import SizeCheck
 from solvers.stepping.setting import Setting
 
 RESULTS = "dipole", "ionisation", "harmonics", "photoelectrons"
+MISSING_PAIRS = 0.2  # of the double ionisation, that its spectrum may lack without a warning; by convention
 UNTOUCHED = 1e-8  # of the yield; if less comes near the rim, even amplitudes are off by only 1e-4
 # The rest are empirical. With them, docs/validation.md finds no result of 100 random cases that is off by over three
 # times its estimate without a warning.
@@ -76,6 +77,7 @@ def reading_errors(setting: Setting, result: ExperimentResult, plateau: Plateau)
             errors["photoelectrons"] = relative(spectra["photoelectrons"].area - single, single)
         if "double_ionisation" in spectra:
             errors["double_ionisation"] = relative(spectra["double_ionisation"].area - found.double, found.double)
+            errors["missing pairs"] = (1 - MISSING_PAIRS) * found.double - spectra["double_ionisation"].area
     return Errors({"reading": {name: size + FLOORS.get(name, 0.0) for name, size in errors.items()}}, {}, aims, swing)
 
 

@@ -9,7 +9,6 @@ from solvers.settings.capabilities import Capability
 from solvers.settings.task import Task
 
 FATAL_DIPOLE_ERROR = 0.5  # of the dipole's swing, from which its error is a failure; by convention
-MISSING_PAIRS = 0.2  # of the double ionisation, from which a run warns that its spectrum lacks them; by convention
 NAMES = {
     "dipole": "the dipole",
     "ionisation": "the ionisation probability",
@@ -69,9 +68,9 @@ def judge(task: Task, errors: Errors, given_step: bool, slept: bool) -> tuple[li
             failures.append(f"the dipole is mostly error: about {error:.1g} of its {errors.swing:.1g} bohr; {advice}")
         else:
             warnings.append(f"the dipole is off by about {error:.1g} bohr, beyond its aim of {aim:.1g} bohr; {advice}")
-    if (gap := errors.causes["reading"].get("double_ionisation", 0.0)) > MISSING_PAIRS:
+    if (errors.of("missing pairs") or 0.0) > (errors.of("double") or 0.0):
         warnings.append(
-            f"the spectrum of double ionisation misses its probability by {percent(gap)}: it holds only the pairs that "
+            "the spectrum of double ionisation lacks over a fifth of its probability: it holds only the pairs that "
             "stay inside observables.surface, so use a larger domain.extent"
         )
     return failures, warnings

@@ -30,14 +30,19 @@ LEAST_ERROR = 0.02  # of the accuracy, that is claimed, since two fits may agree
 
 def with_limit(task: Task, found: GroundState, ladder: list[list[Design]], progress: Progress) -> GroundState:
     """Returns the states with their energies in the limit of high l, and with the error of those. It is collective."""
+    kept = progress.keeper.find("ladder") or [[] for _ in ladder]
+    progress.keeper.keep("ladder", kept)
     progress.begin("limit of high l")
     try:
         with profiling.timed(profiling.ERROR_ESTIMATE):
-            coarse, fine = (_climbed(task, found, rungs, progress) for rungs in ladder)
+            coarse, fine = (
+                _climbed(task, found, rungs, rows, progress) for rungs, rows in zip(ladder, kept, strict=True)
+            )
     except ConvergenceError as error:
         return replace(found, failures=(f"the limit of high l was not found: {error}",))
     finally:
         progress.end()
+    progress.keeper.drop("ladder")
     system = task.system
     scales = np.array([rung.highest_l + 1 - system.centre.angular_momentum / 2 for rung in ladder[-1]])
     power = 5 if system.multiplicity == 3 else 3
@@ -48,10 +53,10 @@ def with_limit(task: Task, found: GroundState, ladder: list[list[Design]], progr
     return replace(found, limits=limits.tolist(), error_estimate=estimate if task.estimate_error else None)
 
 
-def _climbed(task: Task, found: GroundState, rungs: list[Design], progress: Progress) -> Array:
-    """Returns the energies, with one row per rung."""
-    space, states, rows = found.space, found.spectrum.states, []
-    for rung in rungs:
+def _climbed(task: Task, found: GroundState, rungs: list[Design], rows: list[list[float]], progress: Progress) -> Array:
+    """Returns the energies, with one row per rung. It adds to `rows`, which has those that are known."""
+    space, states = found.space, found.spectrum.states
+    for rung in rungs[len(rows) :]:
         before, space = space, rung.space(space.comm)
         states, problem = (
             transferred(states, before, space),

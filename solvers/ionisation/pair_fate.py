@@ -19,6 +19,7 @@ from solvers.ground_state.spectrum import lowest_states
 from solvers.ionisation.field_free import Watcher
 from solvers.ionisation.pair_reading import PairReader
 from solvers.ionisation.pair_spectra import free_pairs, ion_states, photoelectrons
+from solvers.ionisation.settling import Settling
 from solvers.observables.departures import Departures
 from solvers.observables.levels import Levels
 from solvers.observables.spectra import Spectrum
@@ -33,10 +34,8 @@ MISREAD = 5e-3  # of an excited S state that is left in, the share that is read 
 WORTH_REMOVING = 1e-4  # of all that is free, from which the bound states of an L are solved for
 MOST_REMOVED, RESIDUAL = 3, 1e-4  # states of each L, and the residual to which they are solved
 DIVIDED = 0.03  # of what lies in the level that the threshold divides, the share that may fall on the wrong side
-SETTLING_POWER = 1.5  # of the time, with which the pairs still to come fall; measured for two photons of 42 eV
-CLEAR_READING = 1e-3  # the relative error of the total, within which the earliest reading counts
 MEAN_AGE = 0.6  # of the time since the field became strong, for which a pair has flown at the pulse's end
-PAIR_MARGIN = 1.5  # on the highest energy of a pair, where their spectrum ends
+PAIR_MARGIN = 1.5  # on the most energy of a pair or of a first electron, where their spectrum ends
 
 
 class Fate(NamedTuple):
@@ -50,61 +49,6 @@ class Fate(NamedTuple):
     spectra: dict[str, Spectrum]
 
 
-class Settling:
-    """The `Watcher` that adds up what leaves after the pulse, and reads the state first, halfway and last."""
-
-    def __init__(self, departures: Departures, reader: PairReader, steps: int, time_step: float, age: float) -> None:
-        """Prepares so many steps, for electrons that have been on their way for the time `age`."""
-        self._departures, self._reader, self._steps, self._time_step = departures, reader, steps, time_step
-        self.longest, self._age = steps * time_step, age
-        self.rows = np.zeros((3, 5))  # of each reading: total, double, excited, the error of that, and the size
-
-    def step(self, number: int, space: Space, state: Array) -> bool:
-        self._departures.add_field_free(space.coupled, state, number * self._time_step, bool(number) * self._time_step)
-        if not 2 * number % self._steps:
-            self.space, self.state, self.reading = space.coupled, state, self._reader.read(space.coupled, state)
-            left, found = self._departures.probabilities[0, -1, 0], self.reading
-            double = left - sum(self.departed.values()) + found.double
-            row = left + found.size - found.excited, double, found.excited, found.bound_error, found.size
-            self.rows[2 * number // self._steps] = row
-        return number < self._steps
-
-    @property
-    def coming(self) -> float:
-        """The pairs that have yet to show, since the other electron's repulsion still makes one of them look bound."""
-        ratio = ((self._age + self.longest) / (self._age + self.longest / 2)) ** SETTLING_POWER
-        return max(float(self.rows[2, 1] - self.rows[1, 1]), 0.0) / (ratio - 1)
-
-    @property
-    def double(self) -> float:
-        return max(float(self.rows[2, 1]) + self.coming, 0.0)
-
-    @property
-    def best(self) -> Array:
-        """The reading that tells bound from free best.
-
-        An early one mistakes some of the wave that is crossing the rim, and a late one lacks Rydberg electrons.
-        """
-        return self.rows[np.argmin(np.maximum(self.rows[:, 3], CLEAR_READING * self.rows[0, 0]))]
-
-    @property
-    def departed(self) -> dict[tuple[int, int], float]:
-        """The probability that has left with the ion in each bound level."""
-        departures = self._departures
-        return {
-            (degree, k): float(share * row[k])
-            for degree, row in enumerate(departures.probabilities[0, :-1])
-            for k, share in enumerate(departures.levels.of(degree).shares)
-        }
-
-    def tallies(self) -> dict[str, Array]:
-        return self._departures.tallies() | {"readings": self.rows}
-
-    def restore(self, tallies: dict[str, Array]) -> None:
-        self._departures.restore(tallies)
-        self.rows = tallies["readings"].copy()
-
-
 def fate_of_a_pair(
     setting: Setting,
     departures: Departures,
@@ -114,7 +58,7 @@ def fate_of_a_pair(
     carry_on: Callable[[Watcher, Array], None],
 ) -> Fate:
     """Returns the fate of a state less its known bound states, which `carry_on` steps. It is collective."""
-    system, before = setting.task.system, departures.tallies()
+    system, departures = setting.task.system, departures.copy()  # checkpoints keep the sums of the pulse's end
     reader = PairReader(system, departures, space.coupled.decomposition.waves.highest)
     first = reader.read(space.coupled, state)
     free = departures.probabilities[0, -1, 0] + first.size - first.excited
@@ -122,20 +66,20 @@ def fate_of_a_pair(
     guide = Levels(system.centre.potential, departures.levels.axis, max(first.bound, default=0))
     for degree, weight in space.comm.bcast(first.bound).items():
         count = min(guide.of(degree).trusted - (system.multiplicity == 3 and not degree), MOST_REMOVED)
-        if space.comm.bcast(count < 1 or weight < WORTH_REMOVING * free):
+        if (count := space.comm.bcast(count * (weight >= WORTH_REMOVING * free))) < 1:
             left_in += weight / (1 + degree**2) ** 2  # a high l keeps it away from the ion
             continue
         for bound in _lowest_states(setting, space, degree, count):
             state = state - (amplitude := space.inner(bound, state)) * bound
             removed += float(squared(np.asarray(amplitude)))
 
-    steps, drive = 2 * ceil(settling_time(system) / (2 * time_step)), Drive.of(system, setting.experiment)
+    steps, drive = (
+        2 * ceil(settling_time(system, setting.experiment) / (2 * time_step)),
+        Drive.of(system, setting.experiment),
+    )
     settling = Settling(departures, reader, steps, time_step, MEAN_AGE * drive.age)
-    try:
-        carry_on(settling, state)
-        spectra = _spectra(setting, departures, reader, settling)
-    finally:
-        departures.restore(before)  # checkpoints keep its sums as of the pulse's end
+    carry_on(settling, state)
+    spectra = _spectra(setting, departures, reader, settling)
     (total, _, excited, error, size), (_, halfway, last) = settling.best.tolist(), settling.rows.tolist()
     error += MISREAD * left_in + min(abs(halfway[0] - total), MISREAD * size)
     unsettled = settling.coming / 2 or abs(last[1] - halfway[1])
@@ -150,7 +94,11 @@ def _spectra(setting: Setting, departures: Departures, reader: PairReader, settl
     levels[0, 0] += settling.best[0] - settling.double - sum(levels.values())
     spectra = {"ion_states": ion_states(departures, levels)}
     if wanted := setting.experiment.photoelectrons:
-        highest = PAIR_MARGIN * pair_energy(system, setting.experiment) or wanted.highest_energy or 1.0
+        shared = pair_energy(system, setting.experiment)
+        in_turn = Drive.of(system, setting.experiment).frequency + setting.start.energy - (setting.threshold or 0.0)
+        highest = (
+            settling.space.comm.bcast(PAIR_MARGIN * max(shared, in_turn)) if shared else wanted.highest_energy or 1.0
+        )
         spectra["photoelectrons"] = photoelectrons(departures, reading, settling.space)
         spectra["double_ionisation"] = free_pairs(system, departures, reader, settling.space, settling.state, highest)
     return spectra

@@ -5,6 +5,7 @@ states. They are stepped back to the start, and then forward with the run, by th
 """
 
 from math import factorial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,17 +13,42 @@ from scipy.linalg import solve_banded
 
 from meshes.contour import Contour
 from meshes.harmonics import cosine_step
+from meshes.layout import Vector
 from meshes.tensors import Array
 from solvers.observables.levels import Levels
 from solvers.observables.observable import Watch
+from solvers.settings.clock import Clock
+from solvers.settings.driving import Driving, landed_on
 
 TRANSLATION_TERMS = 3  # of its series; the distance is of the order of E dt^2 / 12
+
+
+class Moves(NamedTuple):
+    """The run's steps, of which one that holds a spike has several parts."""
+
+    by_step: list[list[tuple[Clock, dict[str, Vector]]]]  # each part's clock and terms
+    frames: list[Array]  # the scheme's b after each number of steps
+
+    @classmethod
+    def until(cls, closing: int, watch: Watch) -> "Moves":
+        clock, moves = watch.clock, cls([], [np.zeros(3)])
+        short = clock.subdivided()
+        fine = Driving(landed_on(clock, watch.experiment), short, watch.task.system.electrons * 3)
+        for number in range(closing):
+            own, driving, count = (
+                (short, fine, clock.parts) if clock.holds_a_spike(number) else (clock, watch.driving, 1)
+            )
+            means, frames = driving.couplings(steps := range(count * number, count * (number + 1)))
+            turns = np.diff(frames, axis=0, prepend=[moves.frames[-1]])
+            moves.by_step.append([(own, terms) for terms in map(driving.terms, steps, means, turns)])
+            moves.frames.append(frames[-1])
+        return moves
 
 
 class CarriedIon:
     """The states of one m, as columns over the nodes and the l from m to the highest."""
 
-    def __init__(self, watch: Watch, levels: Levels, magnetic: int, closing: int) -> None:
+    def __init__(self, watch: Watch, levels: Levels, magnetic: int, moves: Moves) -> None:
         waves, axis = watch.space.coupled.decomposition.waves, levels.axis
         self._watch, self._waves, self._radii = watch, waves, axis.nodes
         degrees = np.arange(magnetic, waves.inner + 1)
@@ -44,9 +70,8 @@ class CarriedIon:
         self._width = min(axis.degree * len(degrees) + 1, len(diagonal) - 1)
         self._bands = list(map(self._banded, (free, sparse.kron(sparse.diags(axis.nodes), cosine), self._gradient)))
 
-        self._means, frames = watch.driving.couplings(range(closing))
-        self._frames, self._number = np.vstack([np.zeros((1, 3)), frames]), closing
-        frame = watch.driving.frame(closing, self._frames[closing])
+        (self._moves, self._frames), self._number = moves, len(moves.by_step)
+        frame = watch.driving.frame(self._number, self._frames[-1])
         self._states = self._translated(
             self._kicked(self.final, waves.along(frame.momentum)), waves.along(frame.offset)
         )
@@ -65,8 +90,11 @@ class CarriedIon:
 
     def _step(self, sign: int) -> None:
         """Takes the step that follows the present number of steps, or with the sign -1 undoes it."""
-        clock, number, states = self._watch.clock, self._number, self._states
-        terms = self._watch.driving.terms(number, self._means[number], self._frames[number + 1] - self._frames[number])
+        for clock, terms in self._moves[self._number][::sign]:
+            self._move(sign, clock, terms)
+
+    def _move(self, sign: int, clock: Clock, terms: dict[str, Vector]) -> None:
+        states = self._states
         field, potential, kick, translation = (
             self._waves.along(terms.get(name, ())) for name in ("field", "vector_potential", "kick", "translation")
         )

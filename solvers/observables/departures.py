@@ -4,7 +4,9 @@ The flux that goes with no bound state of the ion is double ionisation. The rank
 photoelectrons' energies. All methods are collective.
 """
 
+from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from meshes.plane_wave import PlaneWave
 from meshes.tensors import Array
 from solvers.distributed.pair_space import PairSpace
 from solvers.errors import InputError
-from solvers.observables.carried_ion import CarriedIon
+from solvers.observables.carried_ion import CarriedIon, Moves
 from solvers.observables.levels import Levels
 from solvers.observables.observable import Moment, Observable, Tallies, Watch
 from solvers.observables.photoelectrons import momentum_grid
@@ -50,6 +52,7 @@ class Departures(Observable):
         self.rim = Rim(grid, radius, absorber) if radius and (wanted or absorber) else None
         inside = Axis(grid.radial.edges[: self.rim.edge + 1], grid.radial.degree) if self.rim else grid.radial
         self.levels = Levels(watch.task.system.core.potential, inside, grid.waves.highest)
+        self.levels.agree(self._comm)
         self._radii, self._closing, self._ions = grid.radial.nodes, watch.closing, dict[int, CarriedIon]()
         self.listed = self._in_order()
         self.sources = self._sources_of(self.listed[: wanted.channels]) if wanted else []
@@ -85,6 +88,12 @@ class Departures(Observable):
     def time(self) -> float:
         """The time of the last state after the pulse."""
         return self._watch.clock.time(self._closing) + self.elapsed
+
+    def copy(self) -> "Departures":
+        """Returns the same with sums of its own."""
+        other = copy(self)
+        other.fluxes = list(self.fluxes)
+        return other
 
     def tallies(self) -> Tallies:
         fluxes = {f"ion_flux_{k}": np.hstack(self._comm.allgather(flux)) for k, flux in enumerate(self.fluxes)}
@@ -140,9 +149,13 @@ class Departures(Observable):
         size = self._comm.size
         return [m for m in range(self._waves.inner + 1) if min(m, size - 1) == self._comm.rank]
 
+    @cached_property
+    def _moves(self) -> Moves:
+        return Moves.until(self._closing, self._watch)
+
     def _ion(self, m: int) -> CarriedIon:
         if m not in self._ions:
-            self._ions[m] = CarriedIon(self._watch, self.levels, m, self._closing)
+            self._ions[m] = CarriedIon(self._watch, self.levels, m, self._moves)
         return self._ions[m]
 
     def _in_order(self) -> list[Level]:

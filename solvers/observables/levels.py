@@ -1,9 +1,9 @@
 """The levels of one electron in a central potential, and how far each counts as bound."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 
 from meshes.axis import Axis
 from meshes.tensors import Array
@@ -28,7 +28,18 @@ class Levels:
         self.axis, self._threshold = axis, potential.asymptote or 0.0
         self._hamiltonian = potential.hamiltonians(axis, np.arange(highest + 1))
         self._lowest_untrusted = min(potential(np.array([TRUSTED * axis.extent]))[0], self._threshold)
-        self.of = cache(self.solved)
+        self._highest, self._shells = highest, dict[int, Shell]()
+
+    def of(self, degree: int) -> Shell:
+        if degree not in self._shells:
+            self._shells[degree] = self.solved(degree)
+        return self._shells[degree]
+
+    def agree(self, comm: MPI.Comm) -> None:
+        """Takes all shells from the first rank, since others might round them otherwise. It is collective."""
+        self._shells = comm.bcast(
+            None if comm.rank else {degree: self.of(degree) for degree in range(self._highest + 1)}
+        )
 
     def solved(self, degree: int) -> Shell:
         """Returns a shell without keeping it. Levels that the wall has made stand for the energies around them."""

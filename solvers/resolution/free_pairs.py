@@ -7,14 +7,14 @@ from solvers.model.system import System
 from solvers.resolution.drive import Drive
 
 # These are empirical.
-SETTLING = 80.0  # squares of the ion's size, which gives helium 20 au
+SETTLING, PAIR_SETTLING = 80.0, 120.0  # squares of the ion's size; the second serves where free pairs are watched
 MOST_PHOTONS = 2  # that free both electrons, for a box that holds the pairs; more free too few
 BANDWIDTH = 8.0  # of a pulse, in radians over its length
 
 
-def settling_time(system: System) -> float:
+def settling_time(system: System, experiment: Experiment) -> float:
     """Returns the time after a pulse in which the two electrons get clear of each other."""
-    return SETTLING * system.core.size**2
+    return (PAIR_SETTLING if pair_energy(system, experiment) else SETTLING) * system.core.size**2
 
 
 def pair_energy(system: System, experiment: Experiment) -> float:

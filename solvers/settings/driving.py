@@ -5,7 +5,7 @@ p^2 / 2 + E . x. Kicks are phase factors in both.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -29,6 +29,12 @@ class Frame:
 
     momentum: Array
     offset: Array
+
+
+def landed_on(clock: Clock, experiment: Experiment) -> Experiment:
+    """Returns the experiment with each kick at the clock's nearest step, where shorter steps must have it too."""
+    kicks = [replace(kick, time=clock.time(clock.nearest_step(kick.time))) for kick in experiment.laser.kicks]
+    return replace(experiment, laser=replace(experiment.laser, kicks=tuple(kicks)))
 
 
 class Driving:

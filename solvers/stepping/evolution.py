@@ -1,7 +1,6 @@
 """A state carried along a clock, window by window, while boxes wake ahead of it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from math import sqrt
 
 import numpy as np
@@ -13,7 +12,7 @@ from solvers.distributed.operator import Operator
 from solvers.distributed.sleep import RoomCheck, moved, woken
 from solvers.keeper import Keeper
 from solvers.settings.clock import Clock
-from solvers.settings.driving import Driving
+from solvers.settings.driving import Driving, landed_on
 from solvers.settings.task import Task
 from solvers.states.prepared import Prepared
 from solvers.stepping.explicit import ExplicitStepper
@@ -36,9 +35,7 @@ class Evolution:
         self.driving = driving = Driving(experiment, clock, coordinates)
 
         def stepper_on(own: Clock) -> Stepper:
-            kicks = [replace(kick, time=clock.time(clock.nearest_step(kick.time))) for kick in experiment.laser.kicks]
-            landed = replace(experiment, laser=replace(experiment.laser, kicks=tuple(kicks)))
-            fields = driving if own is clock else Driving(landed, own, coordinates)
+            fields = driving if own is clock else Driving(landed_on(clock, experiment), own, coordinates)
             return (ExplicitStepper if clock.scheme.explicit else ImplicitStepper)(task, start, own, fields)
 
         self._stepper: Stepper = SubdividingStepper(clock, stepper_on) if clock.spikes else stepper_on(clock)

@@ -91,9 +91,10 @@ def test_a_cartesian_helium_points_to_spherical_coordinates(capsys):
     assert 'domain.coordinates = "spherical"' in capsys.readouterr().out
 
 
-def test_a_model_atoms_core_follows_its_l_in_a_stored_case():
+def test_a_stored_core_that_does_not_suit_another_l_draws_a_warning():
     case = schwarzwave.run({"system": {"atom": "Ar"}}).case.set({"ground_state.angular_momentum": 0})
-    assert schwarzwave.run(case).energy == pytest.approx(-0.1657, abs=1e-4)
+    with pytest.warns(Warning, match="core_levels is 1, but the core of Ar fills 3"):
+        schwarzwave.run(case)
 
 
 PULSED = HELIUM | {"pulse": [pulse(0.05, 1.5, 1)], "propagation": {}}

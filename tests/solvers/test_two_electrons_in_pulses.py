@@ -182,3 +182,22 @@ def test_two_photons_free_both_as_the_published_cross_section_says(run):
     assert 0.4e-52 < section < 0.55e-52
     along = pairs["by_angles_at_equal_energies"][0]
     assert pairs["angle"][along.argmax()] == pytest.approx(np.pi, abs=0.2)  # back to back
+
+
+@validation
+def test_a_spike_ionises_the_ions_that_are_left_behind(run):
+    """Without the repulsion, each electron meets the pulse and then the spike on its own."""
+    spike = {
+        "envelope": "gaussian",
+        "fwhm": 0.1,
+        "amplitude": 20,
+        "frequency": 30,
+        "peak_time": 30,
+        "polarization": [0, 0, 1],
+    }
+    case = driven({}, pulse(0.9, 3.6, 5), spike, absorber={"kind": "scaling", "width": 12}, accuracy=1e-3)
+    case |= {"domain": {"extent": 28}, "basis": {"highest_l": 2}}
+    one = run(case | {"system": {"atom": "He+"}})
+    two = run(case | {"system": {"atom": "He", "repulsion": "none"}}, "basis.highest_total_l=4")
+    print(two.summary["ionisation"], one.summary["ionisation"], two.summary["propagation"]["steps"])
+    assert two.summary["ionisation"]["double"] == pytest.approx(one.summary["ionisation"]["total"] ** 2, rel=0.03)

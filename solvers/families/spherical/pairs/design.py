@@ -8,25 +8,20 @@ import numpy as np
 
 from meshes.axis import Axis
 from meshes.balance import deal_boxes
-from meshes.coupled_waves import CoupledWaves
 from meshes.grading import split_widest
 from meshes.pair_grid import PairGrid
-from meshes.partial_waves import frame_of
 from meshes.symmetry import Box
 from meshes.tensors import Array
-from solvers.errors import InputError
 from solvers.families.spherical.design import L_PER_DEGREE, SphericalBasis
+from solvers.families.spherical.pairs.channels import Limits, chosen_waves
 from solvers.families.spherical.pairs.costs import PairCosts
-from solvers.families.spherical.pairs.reach import checked_frame, chosen_inner_l, chosen_pair_radius, chosen_total_l
+from solvers.families.spherical.pairs.mesh import cell_starts, chosen_pair_radius, pair_edges
 from solvers.families.spherical.radial_design import RadialDesign, chosen_degree
-from solvers.families.spherical.radial_mesh import profile_of, radial_edges
-from solvers.families.spherical.reach import field_directions
+from solvers.families.spherical.radial_mesh import profile_of
 from solvers.model.experiment import Experiment
 from solvers.model.system import System
 from solvers.resolution.costs import Costs
 from solvers.resolution.design import Design, Restriction, symmetries_of
-from solvers.resolution.drive import Drive
-from solvers.resolution.element_size import wave_size
 from solvers.resolution.mean_field import Profile
 from solvers.settings.capabilities import Capability
 from solvers.settings.request import MeshRequest
@@ -37,13 +32,9 @@ if TYPE_CHECKING:
     from solvers.distributed.pair_space import PairSpace
     from solvers.schwarz.subdomains import LocalSetUp, Subdomains
 
-MOST_CHANNELS, MOST_INNER_L = 5000, 40  # limits of cost, since the tables of the channels are dense
 # These are empirical; docs/helium.md has the errors that result.
 ORDER = 5  # with which errors fall as the degree rises, and the channels with it; the cusp keeps it low
-CUSP_SIZE, CUSP_GROWTH = 1.2, 0.45  # of an element where the electrons meet: in sizes of the ion, and per distance
-DRIVEN_CUSP = 2.15  # the factor on that in a field, where the limits of l leave larger errors
-CORE_REACH, SECOND_CELL = 20.0, 2  # sizes of the ion that the first cell holds, and the elements of the second
-CELL_NODES, WHOLE_NODES = 56, 160  # of a further cell in a pulse, and of the one cell of bound states
+WHOLE_NODES = 160  # up to which bound states and resonances stay in one cell
 RUNGS, FIRST_RUNG = 5, 3  # of the ladder towards high l: their number, and the first l above L
 CUSP_REACH = 8.0  # sizes of the ion, within which the ladder's second mesh has its elements halved
 ROOM = 0.5  # of the outer electron's binding energy, by which a flow's shift lies below the wanted level
@@ -61,6 +52,10 @@ class CoupledBasis(SphericalBasis):
 
     highest_total_l: int | None = None
     highest_inner_l: int | None = None
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.highest_l, self.highest_total_l, self.highest_inner_l)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,11 +79,11 @@ class CoupledDesign(RadialDesign[CoupledBasis, "PairSpace"]):
     ) -> "CoupledDesign":
         basis, (profile,) = request.basis, profiles
         degree = basis.degree or chosen_degree(request.tolerances)
-        edges = np.array(basis.edges or _edges(system, experiment, request, profile, degree))
+        edges = np.array(basis.edges or pair_edges(system, experiment, request, profile, degree))
         is_whole = (not experiment or bool(experiment.resonances)) and degree * len(edges) <= WHOLE_NODES
         axis = Axis(split_widest(edges, request.cells or 1), degree)
-        starts = _cell_starts(axis, system.core.size, request.cells or (1 if is_whole else None))
-        waves = _waves(system, experiment, request, profile)
+        starts = cell_starts(axis, system.core.size, request.cells or (1 if is_whole else None))
+        waves = chosen_waves(system, experiment, basis.limits, profile, request.tolerances)
         grid = PairGrid(
             (axis,),
             len(starts),
@@ -138,7 +133,7 @@ class CoupledDesign(RadialDesign[CoupledBasis, "PairSpace"]):
     def _rung(self, axis: Axis, highest: int, ion_size: float) -> "CoupledDesign":
         grid = self.decomposition
         waves = replace(grid.waves, highest=highest, inner=highest)
-        starts = _cell_starts(axis, ion_size, grid.cells_per_axis)
+        starts = cell_starts(axis, ion_size, grid.cells_per_axis)
         return replace(self, decomposition=replace(grid, axes=(axis,), cell_starts=(starts,), waves=waves))
 
     def of_total(self, total: int, states: int) -> "CoupledDesign":
@@ -186,60 +181,3 @@ class CoupledDesign(RadialDesign[CoupledBasis, "PairSpace"]):
 
 def _room(system: System) -> float:
     return ROOM / (2 * system.centre.size**2)
-
-
-def _cell_starts(axis: Axis, ion_size: float, cells: int | None) -> tuple[int, ...]:
-    """Returns the first element of each cell. The first holds the ion, and a thin second one its excited states.
-
-    The boxes in which both electrons lie beyond those can then sleep.
-    """
-    count = len(axis.elements)
-    core = max(int(np.abs(axis.edges - CORE_REACH * ion_size).argmin()), 1)
-    cells = cells or min(2 + ceil(axis.degree * max(count - core - SECOND_CELL, 0) / CELL_NODES), count)
-    if core + SECOND_CELL + cells - 2 > count or cells < 3:
-        core = min(core, count - cells + 1, max(2 * count // (cells + 1), 1))
-        return 0, *[core + k * (count - core) // (cells - 1) for k in range(cells - 1)]
-    first = core + SECOND_CELL
-    return 0, core, *[first + k * (count - first) // (cells - 2) for k in range(cells - 2)]
-
-
-def _edges(system: System, experiment: Experiment | None, request: MeshRequest, profile: Profile, degree: int) -> Array:
-    """Returns the outer electron's edges, with finer elements where the two meet and where a resonance decays."""
-    core, tolerances = system.core, request.tolerances
-    drive = Drive.of(system, experiment).watched(system, experiment) if experiment else None
-    limits = (CUSP_SIZE * core.size + CUSP_GROWTH * profile.points) * (DRIVEN_CUSP if experiment else 1.0)
-    if experiment and experiment.resonances:
-        kinetic = max(experiment.resonances.near - core.energy - system.threshold, 0.0)
-        wavenumber = np.sqrt(
-            2 * (kinetic + abs(experiment.resonances.static_field) * profile.points) + 0.1 / core.size**2
-        )
-        limits = np.minimum(limits, wave_size(wavenumber, degree, np.array(1 / tolerances.energy)))
-    absorber = experiment.absorber if experiment else None
-    return radial_edges(system.centre, profile, drive, absorber, degree, request, limits)
-
-
-def _waves(
-    system: System, experiment: Experiment | None, request: MeshRequest[CoupledBasis], profile: Profile
-) -> CoupledWaves:
-    basis, first = request.basis, system.centre.angular_momentum
-    key = "resonances.static_field" if experiment and experiment.resonances else "pulse.polarization"
-    span, frame = frame_of(field_directions(experiment))
-    frame, last = checked_frame(system, span, frame, key), first
-    if experiment and span:
-        clear = profile.points[-1] - (experiment.absorber.width if experiment.absorber else 0.0)
-        last = basis.highest_total_l or chosen_total_l(system, experiment, profile, clear, request.tolerances)
-    inner = chosen_inner_l(system, experiment, profile, last - first, request.tolerances)
-    if not span:
-        inner = first + inner if basis.highest_l is None else basis.highest_l
-    inner = inner if basis.highest_inner_l is None else basis.highest_inner_l
-    highest = inner + last * bool(span) if basis.highest_l is None else basis.highest_l
-    highest = max(highest, first)
-    inner = min(inner, highest)
-    last = min(last, highest + inner * bool(basis.highest_total_l))
-    if inner > MOST_INNER_L:
-        given = "basis.highest_inner_l" if span else "basis.highest_l"
-        raise InputError(given, f"would give both electrons l up to {inner}, and the limit is {MOST_INNER_L}")
-    if (last + 1 if span else 1) * (inner + 1) * min(inner + 2, last + 1) > MOST_CHANNELS:
-        given = "basis.highest_total_l" if basis.highest_total_l else "basis.highest_l"
-        raise InputError(given, f"l up to {highest} and L up to {last} make over {MOST_CHANNELS} channels")
-    return CoupledWaves(highest, inner, range(0 if span else first, last + 1), system.centre.magnetic, frame)
