@@ -64,7 +64,7 @@ def reading_errors(setting: Setting, result: ExperimentResult, plateau: Plateau)
     errors = {"dipole": tolerances.dipole_floor * swing}
     if plateau and "harmonics" in spectra:
         errors["harmonics"] = 0.0
-        if plateau[1] < setting.experiment.laser.fundamental:  # there is no harmonic in it
+        if task.mesh.basis.laxity > 1 and plateau[1] < setting.experiment.laser.fundamental:  # it holds no harmonic
             aims["harmonics"] = np.inf
     if found := result.ionisation:
         aims["ionisation"] *= max(relative(FAINTEST_YIELD, found.total), 1)

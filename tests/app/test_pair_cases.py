@@ -12,7 +12,7 @@ from solvers.errors import InputError
 from tests.support.atoms import HYDROGEN, pulse
 from tests.support.checkpoints import assert_same_findings, assert_same_rows, offers_before, stop
 from tests.support.launch import ROOT
-from tests.support.marks import repeat
+from tests.support.marks import repeat, validation
 from tests.support.pairs import HELIUM, SMALL_PAIR, pair_in
 
 ESTIMATE = "propagation.estimate_error=true"
@@ -47,9 +47,10 @@ def test_real_and_complex_petsc_agree(run, shared):
     assert other.summary["slepc"]["difference"] < 1e-9
 
 
-@pytest.mark.parametrize(("share", "before", "after"), [(2.5, 2, 1), repeat(1.3, 1, 3), repeat(8, 1, 2)])
+@validation
+@pytest.mark.parametrize(("share", "before", "after"), [(0.5, 1, 2), (2.5, 2, 1), (1.7, 1, 3), (12, 1, 2)])
 def test_a_run_resumes_on_other_ranks(run, shared, share, before, after):
-    """Beyond the share one, it stops after the pulse or in a companion."""
+    """It stops on the ladder of l, in the pulse, after it, or in a companion."""
     whole = shared(SMALL_PAIR, ESTIMATE)
     folder = stop(run, offers_before(share, whole), SMALL_PAIR, ESTIMATE, ranks=before)
     result = run(SMALL_PAIR, ESTIMATE, resume=folder, **({"ranks": after} if after > 1 else {}))
@@ -57,6 +58,7 @@ def test_a_run_resumes_on_other_ranks(run, shared, share, before, after):
     assert_same_findings(result, whole)
 
 
+@validation
 def test_every_result_has_its_error(shared):
     result = schwarzwave.load(shared(SMALL_PAIR, ESTIMATE).folder)
     for kind in SPECTRA:
@@ -93,8 +95,7 @@ def test_a_cartesian_helium_points_to_spherical_coordinates(capsys):
 
 def test_a_stored_core_that_does_not_suit_another_l_draws_a_warning():
     case = schwarzwave.run({"system": {"atom": "Ar"}}).case.set({"ground_state.angular_momentum": 0})
-    with pytest.warns(Warning, match="core_levels is 1, but the core of Ar fills 3"):
-        schwarzwave.run(case)
+    assert "core_levels is 1, but the core of Ar fills 3" in " ".join(schwarzwave.run(case).warnings)
 
 
 PULSED = HELIUM | {"pulse": [pulse(0.05, 1.5, 1)], "propagation": {}}

@@ -1,10 +1,18 @@
 """Two electrons in spherical coordinates under pulses."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 import schwarzwave
+from app import runtime
+from app.case.loading import case_of
+from solvers.settings.clock import Clock
+from solvers.settings.driving import Driving
+from solvers.settings.schemes import SCHEMES
 from tests.support.atoms import LIGHT_SPEED, dipoles, driven, loss, pulse
 from tests.support.marks import repeat, validation
 from tests.support.pairs import HELIUM, SMALL_PAIR, TRIPLET, pair_in
@@ -43,9 +51,10 @@ def test_without_the_repulsion_it_is_the_product_of_two_runs(run, gauge, absorbe
     np.testing.assert_allclose(spectrum(two, "photoelectrons")["channel_0"], wanted, atol=0.02 * wanted.max())
 
 
+@validation
 def test_the_pairs_of_free_electrons_are_products_too(run):
     case = driven({}, pulse(0.3, 2.6, 6), absorber="scaling", time_step=0.12, accuracy=1e-3)
-    case |= {"domain": {"extent": 70}, "basis": {"highest_l": 1}, "observables": {"photoelectrons": True}}
+    case |= {"domain": {"extent": 95}, "basis": {"highest_l": 1}, "observables": {"photoelectrons": True}}
     one = run(case | {"system": {"atom": "He+"}}, "basis.highest_l=2")
     two = run(
         case | {"system": {"atom": "He", "repulsion": "none"}},
@@ -184,20 +193,28 @@ def test_two_photons_free_both_as_the_published_cross_section_says(run):
     assert pairs["angle"][along.argmax()] == pytest.approx(np.pi, abs=0.2)  # back to back
 
 
-@validation
-def test_a_spike_ionises_the_ions_that_are_left_behind(run):
-    """Without the repulsion, each electron meets the pulse and then the spike on its own."""
-    spike = {
-        "envelope": "gaussian",
-        "fwhm": 0.1,
-        "amplitude": 20,
-        "frequency": 30,
-        "peak_time": 30,
-        "polarization": [0, 0, 1],
-    }
-    case = driven({}, pulse(0.9, 3.6, 5), spike, absorber={"kind": "scaling", "width": 12}, accuracy=1e-3)
-    case |= {"domain": {"extent": 28}, "basis": {"highest_l": 2}}
-    one = run(case | {"system": {"atom": "He+"}})
-    two = run(case | {"system": {"atom": "He", "repulsion": "none"}}, "basis.highest_total_l=4")
-    print(two.summary["ionisation"], one.summary["ionisation"], two.summary["propagation"]["steps"])
-    assert two.summary["ionisation"]["double"] == pytest.approx(one.summary["ionisation"]["total"] ** 2, rel=0.03)
+def test_the_ion_takes_the_short_steps_of_a_spike():
+    """Carried back through a spike that fills the run, its states are those of a run with short steps throughout."""
+    runtime.start_petsc([])
+    from app.case.translation import task_of
+    from solvers.families.registry import design_mesh
+    from solvers.observables.carried_ion import CarriedIon, Moves
+    from solvers.observables.levels import Levels
+    from solvers.observables.observable import Watch
+
+    task = task_of(case_of(SMALL_PAIR))
+    experiment, grid = task.experiment, design_mesh(task.system, task.experiment, task.mesh).decomposition
+    space, levels = (
+        SimpleNamespace(coupled=SimpleNamespace(decomposition=grid)),
+        Levels(task.system.core.potential, grid.radial, 2),
+    )
+
+    def at_the_start(clock):
+        watch = Watch(task, experiment, clock, Driving(experiment, clock, 6), space, [], clock.steps)
+        return CarriedIon(watch, levels, 0, Moves.until(clock.steps, watch)).at(0)
+
+    plain = Clock(SCHEMES["pade"], experiment.duration, 3, 1, 1)
+    spiked = replace(plain, spikes=((0, experiment.duration),), parts=8)
+    wanted = at_the_start(spiked.subdivided())
+    np.testing.assert_allclose(at_the_start(spiked), wanted, atol=1e-6)
+    assert np.abs(at_the_start(plain) - wanted).max() > 1e-3

@@ -1,7 +1,6 @@
 """Pairs of radial cells, and the channels that the repulsion and the fields reach."""
 
 from dataclasses import dataclass, replace
-from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from meshes.grading import split_widest
 from meshes.pair_grid import PairGrid
 from meshes.symmetry import Box
 from meshes.tensors import Array
-from solvers.families.spherical.design import L_PER_DEGREE, SphericalBasis
+from solvers.families.spherical.design import SphericalBasis
 from solvers.families.spherical.pairs.channels import Limits, chosen_waves
 from solvers.families.spherical.pairs.costs import PairCosts
 from solvers.families.spherical.pairs.mesh import cell_starts, chosen_pair_radius, pair_edges
@@ -98,15 +97,13 @@ class CoupledDesign(RadialDesign[CoupledBasis, "PairSpace"]):
         return cls(replace(request, basis=basis, cells=len(starts)), grid, profiles)
 
     def with_degree(self, degree: int) -> "CoupledDesign":
-        """Returns the same cells with another degree, and with a range of L in step with it.
+        """Returns the same cells with another degree, and with more channels either way.
 
-        The inner l rises either way. With less of it, a run in the velocity gauge would err ten times as much.
+        Errors fall so steeply with the limits of l and L that a run with fewer would say little about this one.
         """
         grid, waves, change = self.decomposition.with_degree(degree), self.decomposition.waves, degree - self.degree
-        totals, inner = waves.totals, waves.inner + abs(change)
-        if len(totals) > 1:
-            last = ceil(totals[-1] * L_PER_DEGREE**-change)
-            totals = range(1 + last + (last == totals[-1] and change != 0))  # a short range grows instead
+        inner = waves.inner + abs(change)
+        totals = range(len(waves.totals) + abs(change)) if len(waves.totals) > 1 else waves.totals
         highest = max(waves.highest + abs(change) + totals[-1] - waves.totals[-1], inner, totals[-1])
         waves = replace(waves, highest=highest, inner=inner, totals=totals)
         return replace(self, decomposition=replace(grid, waves=waves))
