@@ -114,7 +114,8 @@ def estimate_errors(
         larger = companions.findings(level, box, progress)
         both = compare(own, larger).scaled(max(box.safety, 1 / level.gain))
         both.sizes["dipole"] /= max(level.gain, 1)
-        if within_aims(both):
+        yield_alone = Difference({"ionisation": both.sizes.get("ionisation", 0.0)}, {})
+        if within_aims(both if task.mesh.basis.laxity == 1 else yield_alone):  # else a second costs too much
             parts["both"] = both
     if not parts:
         same = companions.findings(level, None, progress)

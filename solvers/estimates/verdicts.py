@@ -87,6 +87,8 @@ def _advice(task: Task, name: str, cause: str, given_step: bool, slept: bool) ->
         absorber = "a wider propagation.absorber" if task.experiment.absorber else "a propagation.absorber"
         sleep = ", or lower domain.sleep_threshold" if slept else ""
         return f"most of that is due to the box, so use a larger domain.extent or {absorber}{sleep}"
+    if cause == "both":
+        return "lower accuracy, or let converge tell the box from the mesh, the step and the channels"
     if cause == "mesh":
         keys = [f"refine {task.mesh.fixed_by}" if task.mesh.fixed_by else "lower accuracy"]
         if task.mesh.serves(Capability.PARTIAL_WAVES):
