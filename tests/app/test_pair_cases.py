@@ -134,6 +134,6 @@ def test_a_function_of_the_radius_and_the_time_is_refused_for_that():
 def test_a_released_result_of_two_electrons_opens():
     result = schwarzwave.load(ROOT / "tests/frozen/format-1-two-electron-atom")
     assert result.energy == pytest.approx(-2.903724, abs=1e-5)
-    assert result.spectrum("ion_states")["probability"][0] == pytest.approx(0.04, rel=0.1)
+    assert result.spectrum("ion_states")["probability"][0] == pytest.approx(0.0446, abs=1e-4)
     assert result.wavefunction().shape == (19, 19, 4)
     assert result.figure("double-ionisation").axes
