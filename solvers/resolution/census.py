@@ -10,7 +10,7 @@ from meshes.balance import deal_boxes
 from meshes.decomposition import Decomposition
 from meshes.layout import cell_indices, of_cells
 from meshes.symmetry import Box, Symmetry
-from solvers.resolution.costs import Census, Costs
+from solvers.resolution.costs import Census
 from solvers.resolution.design import Design
 
 MOST_BOXES = 200_000  # stored ones; a limit of time and memory, since every rank lists them all
@@ -33,7 +33,7 @@ def census_of(design: Design, explicit: bool = False) -> Census:
     In the explicit scheme a box has moments in place of its overlap, and a sweep is half a step.
     """
     grid, (owned, extended) = design.decomposition, design.costs.cell_sizes(explicit)
-    has_channels = type(design.costs).channel_count is not Costs.channel_count and can_be_listed(grid)
+    has_channels = design.costs.has_channels and can_be_listed(grid)
     if listed := design.awake or (grid.stored_boxes if has_channels else ()):
         indices, channels = np.array(list(map(cell_indices, listed))).T, list(map(design.costs.channel_count, listed))
         sides = [np.array(grid.layout.by_coordinate(table), float) for table in (owned, extended)]

@@ -40,6 +40,7 @@ class Costs(ABC):
 
     face_layers: int  # of a box, that a product with H fetches along one axis
     entries_per_row = 0  # of a sparse local matrix, if "assembled" asks for one
+    has_channels = False  # `channel_count` differs from one, so the boxes must be counted one by one
     dense_bytes = 0.0  # that the dense matrices of the widest cell take
 
     @abstractmethod

@@ -3,7 +3,6 @@
 import h5py
 import numpy as np
 import pytest
-from matplotlib.collections import QuadMesh
 from PIL import Image
 
 from app.cli import main
@@ -14,6 +13,7 @@ from app.figures.catalogue import FIGURES, possible_figures
 from app.figures.source import source_of
 from app.results.xdmf import write_xdmf
 from solvers.errors import InputError
+from tests.support.figures import mesh_of, panels
 
 HYDROGEN = {"accuracy": 1e-3, "system": {"atom": "H"}}
 PULSE = {"amplitude": 0.05, "frequency": 0.4, "cycles": 2, "defined_by": "vector-potential"}
@@ -22,15 +22,6 @@ CIRCULAR = DRIVEN | {"pulse": [PULSE | {"ellipticity": 1}], "domain": {"cells": 
 ACROSS = DRIVEN | {"pulse": [PULSE | {"polarization": [1, 0, 0]}], "ground_state": {"angular_momentum": 1}}
 LEVELS = HYDROGEN | {"accuracy": 1e-6, "ground_state": {"angular_momentum": 1, "states": 2}}
 ELECTRONS = "spectra/photoelectrons"
-
-
-def panels(result, name):
-    return [axes for axes in figure(result, name).axes if axes.get_title()]
-
-
-def mesh_of(axes):
-    (mesh,) = [item for item in axes.collections if isinstance(item, QuadMesh)]
-    return mesh
 
 
 def curves(axes):

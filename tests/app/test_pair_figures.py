@@ -6,7 +6,6 @@ from itertools import pairwise
 import h5py
 import numpy as np
 import pytest
-from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from app.cli import main
@@ -18,6 +17,7 @@ from app.figures.source import source_of
 from app.results.reading import read_result
 from solvers.errors import InputError
 from solvers.estimates.distances import Curve
+from tests.support.figures import mesh_of, panels
 from tests.support.pair_results import FLASH, FREE
 
 PAIRS = "spectra/double_ionisation"
@@ -30,15 +30,6 @@ AT_REST = {
     "pulse": [{"amplitude": 1e-9, "frequency": 7, "cycles": 1}],
     "observables": {"ionisation": False},
 }
-
-
-def panels(result, name):
-    return [axes for axes in figure(result, name).axes if axes.get_title()]
-
-
-def colours(axes):
-    (mesh,) = [item for item in axes.collections if isinstance(item, QuadMesh)]
-    return mesh
 
 
 def test_each_figure_is_drawn_or_refused(shared):
@@ -59,7 +50,7 @@ def test_each_figure_is_drawn_or_refused(shared):
 def test_the_pair_density_is_that_of_two_1s_electrons(shared):
     drawn = figure(shared(*TWO_LEVELS), "state")
     assert drawn.get_suptitle().startswith("He, singlet, $L$ = 0, $M$ = 0")
-    mesh = colours(drawn.axes[0])
+    mesh = mesh_of(drawn.axes[0])
     corners = mesh.get_coordinates()[0, :, 0]
     radii = (corners[1:] + corners[:-1]) / 2
     radial = 32 * radii**2 * np.exp(-4 * radii)
@@ -88,7 +79,7 @@ def test_the_cuts_are_rows_of_the_map_at_equal_energies(shared):
     result = shared(FLASH)
     _, whole, *cuts = panels(result, "pair-angles")
     stored, angles = result.array(f"{PAIRS}/by_angles_at_equal_energies"), result.array(f"{PAIRS}/angle")
-    np.testing.assert_array_equal(colours(whole).get_array(), stored.T)
+    np.testing.assert_array_equal(mesh_of(whole).get_array(), stored.T)
     assert "from $x$" in whole.get_xlabel()
     for degrees, cut in zip((0, 30, 60, 90), cuts, strict=True):
         np.testing.assert_array_equal(cut.lines[0].get_ydata(), stored[np.isclose(np.degrees(angles), degrees)][0])

@@ -11,6 +11,8 @@ TABLE_BYTES = 48  # for each multipole and pair of nodes, on the real axis and o
 class PairCosts(Costs):
     """The bytes per value are empirical estimates of what the solvers hold at their peak."""
 
+    has_channels = True
+
     def __init__(self, grid: PairGrid) -> None:
         self._grid, self.face_layers = grid, grid.radial.degree + 1
         self.dense_bytes = TABLE_BYTES * (2 * grid.waves.inner + 1) * grid.radial.size**2
