@@ -74,6 +74,11 @@ class Axis:
             return self.weights_on(range(-1, len(self.elements)))[self.degree : -1]
         return self.weights_on(self.elements)
 
+    def widest_spacing(self, reach: float) -> float:
+        """Returns the largest length per node within a distance from the origin."""
+        inner = 0.999 * reach  # an element that only touches the rim does not count
+        return float(np.diff(self.edges)[(self.edges[:-1] < inner) & (self.edges[1:] > -inner)].max()) / self.degree
+
     def unknown_at(self, edge: int) -> int:
         """Returns the number of the unknown on an edge. For a wall it lies just outside their range."""
         return edge * self.degree - (not self.periodic)

@@ -12,16 +12,10 @@ from meshes.layout import cell_indices
 from meshes.symmetry import Box
 
 
-def box_cost(decomposition: Decomposition, box: Box) -> int:
-    """Returns a measure of a local solve's work: one dense matrix product along each axis of the extended box."""
-    shape = decomposition.extended_shape(box)
-    return prod(shape) * sum(shape)
-
-
 def deal_boxes(decomposition: Decomposition, ranks: int, awake: Iterable[Box] | None = None) -> dict[Box, int]:
     """Assigns a rank to each box of the subdomains that are awake. A tile goes to a rank of its subdomain's team."""
     grid, size = decomposition.subdomains, decomposition.team
-    teams = _assign_greedily({box: box_cost(grid, box) for box in awake or grid.stored_boxes}, ranks // size)
+    teams = _assign_greedily({box: grid.work(box) for box in awake or grid.stored_boxes}, ranks // size)
     if size == 1:
         return teams
     tiles: dict[int, dict[Box, int]] = {team: {} for team in teams.values()}

@@ -155,6 +155,11 @@ class Decomposition:
     def extended_shape(self, box: Box) -> tuple[int, ...]:
         return tuple(length(cell.extended) for cell in self.cells(box))
 
+    def work(self, box: Box) -> int:
+        """Returns a measure of a local solve's work: one dense matrix product along each axis of the extended box."""
+        shape = self.extended_shape(box)
+        return prod(shape) * sum(shape)
+
     def region(self, box: Box) -> Region:
         """Returns the part of the whole grid that a box owns."""
         return tuple(cell.owned for cell in self.cells(box))

@@ -15,6 +15,7 @@ from solvers.settings.task import shares_one_orbital
 from solvers.settings.tolerances import PAIR_RESONANCE_ACCURACY, UNPROMISED_ACCURACY, default_accuracy
 
 TABLES = {"domain": DomainTable, "basis": BasisTable, "schwarz": SchwarzTable, "parallel": ParallelTable}
+STEP_KEYS = "scheme", "equation", "absorber"  # of [propagation]; they help to choose the family
 ACCURACY_RANGE = 1e-12, 0.1  # in the solvers' unit of energy; below it, rounding errors take over
 LOOSEST_GUIDE = 1e-2  # likewise; an accuracy in hartree may exceed all the energies of a large system
 
@@ -36,7 +37,7 @@ def complete_basis(case: Case, needs_entries: bool) -> None:
 
 def family_of_case(case: Case) -> Family:
     """Returns the family of a completed case."""
-    return family_named(case.basis.kind, case.basis.coupling)
+    return family_named(case.basis.kind, case.basis.coupling, case.basis.storage)
 
 
 def accuracy_of(case: Case, system: System) -> float:
@@ -116,4 +117,6 @@ def set_keys(case: Case, changes: Changes) -> None:
 def _given_keys(case: Case) -> Keys:
     """Returns the keys that differ from their defaults."""
     defaults = keys_in({name: table().model_dump() for name, table in TABLES.items()})
-    return defaultdict(lambda: None, {key: x for key, x in keys_of(case).items() if x != defaults[key]})
+    given = {key: x for key, x in keys_of(case).items() if x != defaults[key]}
+    steps = {f"propagation.{name}": getattr(case.propagation, name, None) for name in STEP_KEYS}
+    return defaultdict(lambda: None, given | steps)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from app.case.absorber import check_scaling, complete_absorber
 from app.case.atom import complete_atom, complete_coordinates
-from app.case.basis import complete_basis, unused_basis_keys
+from app.case.basis import complete_basis, family_of_case, unused_basis_keys
 from app.case.box import complete_box
 from app.case.geometry import complete_geometry
 from app.case.kinds import complete_kind
@@ -18,6 +18,7 @@ from app.case.scheme import complete_gauge, complete_scheme
 from meshes.bounds import open_walls
 from solvers.errors import InputError
 from solvers.model.laws import LAWS
+from solvers.settings.capabilities import Capability
 from solvers.settings.task import shares_one_orbital
 
 STATIONARY = {"density_matrix", "kohn_sham"}  # the observables that need no propagation
@@ -114,8 +115,12 @@ def _check_propagation(case: Case) -> None:
             raise InputError(key, "needs Schrödinger's equation")
     if case.observables.photoelectrons:
         is_a_pair = system.electrons == 2 and (system.dimension == 1 or case.domain.coordinates == "spherical")
-        if system.electrons > 1 and (system.distinguishable or not is_a_pair):
-            problem = "needs one electron, or a singlet or triplet of two in 1D or in spherical coordinates"
+        is_served = is_a_pair or family_of_case(case).serves(Capability.DETERMINANTS)
+        if system.electrons > 1 and (system.distinguishable or not is_served):
+            problem = (
+                "needs one electron, a singlet or triplet of two in 1D or in spherical coordinates, or more on a line "
+                'with basis.storage = "determinants"'
+            )
             raise InputError("observables.photoelectrons", problem)
         if system_of(case).confinement > 0:
             raise InputError("observables.photoelectrons", "cannot leave a trap")

@@ -175,6 +175,9 @@ class BarrierTable(Table):
 class BasisTable(Table):
     kind: BasisKind | None = None
     coupling: CouplingName | None = None
+    storage: Annotated[Literal["determinants", "tensors"], Word] | None = None
+    orbitals: Annotated[Whole, Field(ge=1, le=200)] | None = None
+    ion_states: Annotated[Whole, Field(ge=1, le=500)] | None = None
     degree: Annotated[Whole, Field(ge=2, le=24)] | None = None
     refinement: Annotated[Whole, Field(ge=0, le=50)] = 0
     edges: Annotated[list[Place], Field(min_length=2)] | None = None

@@ -21,6 +21,9 @@ from meshes.bases.cell_basis import CellBasis
 from meshes.channel_grid import ChannelGrid
 from meshes.coupled_waves import CoupledWaves
 from meshes.decomposition import Decomposition
+from meshes.fock.grid import DeterminantGrid
+from meshes.fock.integrals import Integrals
+from meshes.fock.ions import IonStates, Outskirts
 from meshes.pair_grid import PairGrid
 from meshes.partial_waves import PartialWaves
 from meshes.symmetry import Box, Symmetry
@@ -62,6 +65,7 @@ COMMON_KINDS = (
     ),
     *(Flow, KeptFlow, KeptBlock, KeptSearch, Record, NestedRecord, Spectrum, GroundState, InitialState, Check),
     *(Choices, Clock, Scheme, Photoelectrons, History, Position, Sample),
+    *(DeterminantGrid, Integrals, IonStates, Outskirts),
     *(Absorber, PulseEnd, Ionisation, Findings),
 )
 STATE_FIELDS = "state", "states", "changes"

@@ -10,8 +10,7 @@ from app.case.schema import Case
 from app.case.translation import task_of
 from app.report import describe_system
 from solvers.errors import InputError
-from solvers.resolution.awake import likely_boxes
-from solvers.resolution.census import busiest_share, census_of, crossing_share, stored_count
+from solvers.resolution.census import busiest_share, census_of, crossing_share
 from solvers.resolution.costs import Census
 from solvers.resolution.design import Design
 from solvers.resolution.memory import Room, busiest_bytes, check_size, needs_of
@@ -48,9 +47,7 @@ class Planner:
         self.team = self._task.mesh.team
         self._reached = self._design
         if self._propagates and self._design.awake:
-            boxes = likely_boxes(
-                self._design.decomposition, self._design.profiles, self._task.mesh.neglected, ionised=True
-            )
+            boxes = self._design.likely_boxes(self._task.mesh.neglected, ionised=True)
             self._reached = replace(self._design, awake=tuple(boxes))
 
     def layout(self, ranks: int, reached: Design | None = None) -> Prediction:
@@ -96,7 +93,7 @@ class Planner:
         sweep = "half step" if explicit else "sweep"
         rows = {
             "mesh": self._scale.text(design.describe_mesh()),
-            "boxes": f"{grid.box_count:,}, of which {stored_count(grid):,} are stored",
+            "boxes": f"{grid.box_count:,}, of which {census_of(replace(design, awake=())).boxes:,} are stored",
             "unknowns": f"{census_of(design).unknowns:,}",
             "memory per rank": f"{in_bytes(layout.memory)} at the peak, on the busiest",
             "balance": f"the busiest rank has {layout.imbalance:.2f} times the mean",

@@ -48,7 +48,7 @@ def write_arrays(path: Path, outcome: Outcome, case: str, states: States, extras
 
 
 def _write_state(store: Store, group: h5py.Group, space: Space, state: Array) -> None:
-    decomposition, at_nodes = space.decomposition, space.grid is space
+    decomposition, at_nodes = space.decomposition, space.has_grid and space.grid is space
     own_blocks = dict(zip(space.boxes, space.blocks(state), strict=True))
     units = f"bohr^(-{decomposition.coordinate_count}/2)" if at_nodes else "1"
     empty: dict[tuple[int, ...], h5py.Dataset] = {}

@@ -16,7 +16,10 @@ def stored_states(outcome: Outcome) -> States:
     found = {name: (space, state) for name, state in outcome.first_states.items()}
     if outcome.history:
         found["final"] = outcome.history.space, outcome.history.state
-    states: States = {f"states/{name}": (space.grid, space.on_grid(state)) for name, (space, state) in found.items()}
+    states: States = {
+        f"states/{name}": (space.grid, space.on_grid(state)) if space.has_grid else (space, state)
+        for name, (space, state) in found.items()
+    }
     if outcome.start.design.keeps_coefficients:
         states |= {f"coefficients/{name}": pair for name, pair in found.items()}
     space.destroy()
@@ -31,9 +34,13 @@ def further_arrays(outcome: Outcome, states: States) -> Extras:
         if f"states/{path}" in states and electrons > 1:
             space, state = states[f"states/{path}"]
             if dimension > 1:
-                extras[f"{prefix}density"] = one_electron(space, squared(state)), f"bohr^-{dimension}"
+                extras[f"{prefix}density"] = (
+                    one_electron(space, squared(state)) if space.has_grid else space.reduced.whole_density(state),
+                    f"bohr^-{dimension}",
+                )
             if max(axis.size for axis in space.decomposition.axes) <= MOST_PAIR_NODES:
-                for direction, pairs in zip(space.decomposition.axis_names, pair_densities(space, state), strict=False):
+                tables = pair_densities(space, state) if space.has_grid else space.reduced.pair_densities(state)
+                for direction, pairs in zip(space.decomposition.axis_names, tables, strict=False):
                     extras[f"{prefix}pair_density_{direction}"] = pairs, "bohr^-2"
     extras |= {f"density_matrix/{path}": array for path, array in outcome.density_matrices.arrays.items()}
     if outcome.kohn_sham:

@@ -80,6 +80,10 @@ class Operator(ABC):
         state = self.kicked(state, (), tuple(-frame.offset))
         return self.kicked(state, tuple(-frame.momentum)) if with_phases else state, ()
 
+    def times_position(self, state: Array) -> Array:
+        """Returns X state. A family of determinants has it."""
+        raise NotImplementedError
+
     def mean_momentum(self, state: Array) -> Array:
         """Returns the mean of P. A family of partial waves has it."""
         raise NotImplementedError

@@ -34,6 +34,8 @@ class Reflections:
     def mean(self, state: Array, number: int) -> float:
         """Returns the mean of a reflection, which is +1 in an even state and -1 in an odd one."""
         space = self._space
+        if not space.has_grid:
+            return space.reduced.mean_reflection(state, self._reflections[number])
         if space.grid is not space:  # its grid may be far larger than the state
             return _mean_in_moments(space, state, self._reflections[number])
         mean = space.expectation(state, self._image(state, number)) / space.integral(state)

@@ -18,6 +18,7 @@ from solvers.settings.schwarz import SchwarzSettings
 
 if TYPE_CHECKING:
     from solvers.distributed.channel_space import ChannelSpace
+    from solvers.distributed.determinant_space import DeterminantSpace
     from solvers.distributed.grid_space import GridSpace
     from solvers.distributed.pair_space import PairSpace
 
@@ -33,10 +34,19 @@ class Transfer(Protocol):
     def destroy(self) -> None: ...
 
 
+class SpinOperator(Protocol):
+    """The operator S^2 for electrons whose S_z equals the wanted spin. Both methods are collective."""
+
+    def squared(self, state: Array) -> Array: ...
+
+    def project(self, state: Array) -> Array: ...
+
+
 class Space(BoxStorage):
     """The functions in which a state is expanded, box by box. Creating a space is collective."""
 
     coarse_share = 1.0  # the most unknowns of a flow's second level, as a share of the space's; a limit of cost
+    has_grid = True  # else no grid could hold its states, and it has its own densities, spin and reflections
 
     def __init__(self, decomposition: Decomposition, comm: MPI.Comm, owners: dict[Box, int] | None = None) -> None:
         super().__init__(decomposition, comm, owners)
@@ -65,13 +75,13 @@ class Space(BoxStorage):
         """The Lobatto axes on which integrals are exact."""
 
     @property
-    @abstractmethod
     def grid(self) -> "GridSpace":
         """The Lobatto grid on which states are written, with the same boxes on the same ranks."""
+        raise NotImplementedError
 
-    @abstractmethod
     def on_grid(self, state: Array) -> Array:
         """Returns the same state in the space `grid`. It is collective."""
+        raise NotImplementedError
 
     @abstractmethod
     def densities(self, state: Array, axes: tuple[Axis, ...]) -> list[Array]:
@@ -99,6 +109,11 @@ class Space(BoxStorage):
     @property
     def coupled(self) -> "PairSpace":
         """The same space with its channels. The partial waves of two electrons have it."""
+        raise NotImplementedError
+
+    @property
+    def reduced(self) -> "DeterminantSpace":
+        """The same space with its orbitals and ions. One that has no grid has it."""
         raise NotImplementedError
 
     def dipole_densities(self, state: Array) -> list[Array]:

@@ -7,7 +7,11 @@ import numpy as np
 from meshes.symmetry import Permutation, transposition
 from meshes.tensors import Array
 from solvers.distributed.exchange import Swap
-from solvers.distributed.space import Space
+from solvers.distributed.space import Space, SpinOperator
+
+
+def total_spin(space: Space) -> SpinOperator:
+    return TotalSpin(space) if space.has_grid else space.reduced.total_spin()
 
 
 class TotalSpin:

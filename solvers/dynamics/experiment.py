@@ -14,7 +14,7 @@ from solvers.errors import ConvergenceError, InputError
 from solvers.families.registry import default_request
 from solvers.ground_state.search import find_ground_state
 from solvers.ground_state.solution import GroundState
-from solvers.ground_state.threshold import ion_of, ionisation_threshold
+from solvers.ground_state.threshold import ionisation_threshold
 from solvers.ionisation.analysis import Ionisation, PostPulseAnalysis
 from solvers.keeper import Stop
 from solvers.observables.recorder import Sample
@@ -127,7 +127,7 @@ def _ionisation_of_the_ion(task: Task, start: Prepared, clock: Clock, progress: 
     assert task.experiment
     comm, accuracy = start.space.comm, max(task.mesh.accuracy, ION_ACCURACY)
     ion = Task(
-        ion_of(task.system),
+        task.system.ionised,
         replace(task.experiment, duration=clock.duration, frames=0),
         default_request(accuracy, start.design.extent, neglected=task.mesh.neglected),
         FlowSettings(task.flow.tolerance),

@@ -77,6 +77,7 @@ class Family(ABC):
     name: str  # for messages
     kinds: tuple[str, ...]  # the values of basis.kind that may select it
     coupling: str | None = None  # the value of basis.coupling that does, where families share a kind
+    storage = "tensors"  # and that of basis.storage, where they share the coupling too
     coordinates = "cartesian"  # the value of domain.coordinates that it needs
     selected_by = "basis.kind"  # the key that messages name as the cause of this choice
     keys: tuple[str, ...] = ()  # those that not every family uses
@@ -107,6 +108,10 @@ class Family(ABC):
 
     def prefers(self, wish: Wish) -> bool:
         """Tells whether this family, not a later one of the same kind, serves a case without basis.coupling."""
+        return True
+
+    def stores(self, wish: Wish) -> bool:
+        """Tells whether this family, not a later one of the same kind and coupling, serves a case."""
         return True
 
     def completed(self, keys: Keys) -> Changes:

@@ -1,6 +1,7 @@
 """The families of bases, and the choice among them. It imports no PETSc."""
 
 from solvers.errors import InputError
+from solvers.families.determinants.family import DeterminantFamily
 from solvers.families.elements.family import ElementFamily
 from solvers.families.family import Changes, Family, Wish
 from solvers.families.orbitals.family import OrbitalFamily
@@ -15,6 +16,7 @@ from solvers.settings.request import MeshRequest
 # The first is the default. It serves every Cartesian case, and so also runs on the side, such as that of an ion.
 FAMILIES: list[Family] = [
     ElementFamily(),
+    DeterminantFamily(),
     OrbitalFamily(),
     TraceFamily(),
     SphericalFamily(),
@@ -33,29 +35,33 @@ def design_mesh(system: System, experiment: Experiment | None, request: MeshRequ
     return family.design.for_request(system, experiment, request)
 
 
-def family_named(kind: str | None, coupling: str | None) -> Family:
-    """Returns the family that these values of basis.kind and basis.coupling select."""
+def family_named(kind: str | None, coupling: str | None, storage: str | None = None) -> Family:
+    """Returns the family that these values of basis.kind, basis.coupling and basis.storage select."""
     candidates = [family for family in FAMILIES if kind in family.kinds] or FAMILIES[:1]
     if not coupling or not candidates[0].coupling:
         return candidates[-1]
     if found := [family for family in candidates if family.coupling == coupling]:
-        return found[0]
-    wanted = " or ".join(f'"{kind}"' for family in FAMILIES if family.coupling == coupling for kind in family.kinds)
+        return next((family for family in found if family.storage == storage), found[-1])
+    kinds = dict.fromkeys(kind for family in FAMILIES if family.coupling == coupling for kind in family.kinds)
+    wanted = " or ".join(f'"{kind}"' for kind in kinds)
     raise InputError("basis.coupling", f'"{coupling}" needs basis.kind = {wanted}, not "{kind}"')
 
 
 def choose_family(wish: Wish) -> Changes:
-    """Returns basis.kind and basis.coupling for a case, and raises InputError if their family cannot serve it."""
+    """Returns the keys that select the family of a case, and raises InputError if that cannot serve it."""
     kind, coupling = wish.keys["basis.kind"], wish.keys["basis.coupling"]
     kind = kind or next((family for family in FAMILIES if family.volunteers(wish)), FAMILIES[0]).kinds[0]
     coupling = coupling or next(family for family in FAMILIES if kind in family.kinds and family.prefers(wish)).coupling
-    family = family_named(kind, coupling)
+    last = family_named(kind, coupling)
+    family = next(x for x in FAMILIES if x is last or (coupling and x.coupling == coupling and x.stores(wish)))
     for need in wish.needs:
         if not family.serves(need.capability):
             alike = [other for other in FAMILIES if other.coordinates == family.coordinates]
             able = [other for other in alike if other.serves(*[need.capability for need in wish.needs])]
-            raise family.refusal(need, list(map(_selection, able)))
-    return {"basis.kind": kind, "basis.coupling": coupling}
+            raise family.refusal(need, list(dict.fromkeys(map(_selection, able))))
+    return {"basis.kind": kind, "basis.coupling": coupling} | (
+        {} if family is last else {"basis.storage": family.storage}
+    )
 
 
 def _selection(family: Family) -> str:

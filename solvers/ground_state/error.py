@@ -31,7 +31,7 @@ def with_estimate(task: Task, found: GroundState, finer: Design, progress: Progr
         if resumed := progress.keeper.find("flow") or progress.keeper.find("block"):
             space, starts = resumed.space, [np.empty(0)] * len(found.spectrum.states)  # it has better ones
         else:
-            space = finer.space(found.space.comm, found.space.owners)
+            space = finer.space_for(task.system, found.space.comm, found.known, found.space.owners)
             starts = transferred(found.spectrum.states, found.space, space)
         del resumed
         problem = EigenProblem(finer, space, task.system, task.schwarz.plain())

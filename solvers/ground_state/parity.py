@@ -77,7 +77,11 @@ def least_gap(task: Task, problem: EigenProblem, design: Design, spectrum: Spect
         pairs = combinations(zip(spectrum.energies, sectors, strict=True), 2)
         return min([abs(first - second) for (first, one), (second, other) in pairs if one == other], default=np.inf)
     wanted, problem.sector, problem.excluded = problem.sector, sectors[0], spectrum.states
-    start = determinant_start(design, problem.space, turning=True)
+    start = (
+        problem.restriction.start.copy()
+        if problem.restriction
+        else determinant_start(design, problem.space, turning=True)
+    )
     noise = problem.noise(seed=1)
     start += 1e-3 * noise / problem.space.norm(noise)
     settings = FlowSettings(NEXT_LEVEL_RESIDUAL / problem.flow_shift.time_step, NEXT_LEVEL_ITERATIONS)

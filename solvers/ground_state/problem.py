@@ -9,7 +9,7 @@ import numpy as np
 from meshes.tensors import Array
 from solvers.distributed.reflections import Reflections, Sector
 from solvers.distributed.space import Space
-from solvers.distributed.spin import TotalSpin
+from solvers.distributed.spin import total_spin
 from solvers.ground_state.mean_field_level import MeanFieldLevel
 from solvers.ground_state.shift import FlowShift, flow_shift
 from solvers.ground_state.start import random_start
@@ -73,7 +73,7 @@ class EigenProblem:
         self._second_level = None
         if self.hermitian and not (exact or wanted) and space.decomposition.coordinate_count > 1:
             self._second_level = MeanFieldLevel(space, design.profiles, self.flow_shift, self.hamiltonian.apply)
-        self._spin = TotalSpin(space) if system.multiplicity else None
+        self._spin = total_spin(space) if system.multiplicity else None
         self.dtype = complex if system.has_complex_states or (wanted and np.iscomplexobj(wanted.start)) else float
         self.reflections = Reflections(space, design.reflections)
         self.sector: Sector = {0: design.request.parity} if design.request.parity else {}

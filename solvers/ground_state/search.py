@@ -17,6 +17,7 @@ from solvers.progress import Progress
 from solvers.resolution.design import Design
 from solvers.resolution.element_size import SHRINKAGE
 from solvers.resolution.sizes import round_up
+from solvers.settings.capabilities import Capability
 from solvers.settings.request import MeshRequest
 from solvers.settings.task import Task
 from solvers.states.initial import prepare_initial_state
@@ -50,10 +51,12 @@ def find_ground_state(task: Task, comm: MPI.Comm, check_size: SizeCheck, progres
         room_check(search.design, search.finer, check_size, comm)(search.design.awake)
     search = search or KeptSearch(task.mesh, *designs_for(task, task.mesh, comm, check_size))
     request, design, finer, unconfined = search.request, search.design, search.finer, search.unconfined
+    like = None  # a solution from which the next orbitals follow
     for attempt in range(search.attempt, MOST_MESHES + 1):
         keeper.keep("search", KeptSearch(request, design, finer, attempt, unconfined))
         check_room = room_check(design, finer, check_size, comm)
-        found: GroundState = keeper.find("solution") or solve_on_mesh(task, design, comm, check_room, progress)
+        found: GroundState = keeper.find("solution") or solve_on_mesh(task, design, comm, check_room, progress, like)
+        like = found if request.serves(Capability.DETERMINANTS) else None
         if found.flow.failure:
             at_walls = found.wall_energy > tolerances.energy and len(found.flow.residuals) > SETTLED
             hint = _settings_hint(task)

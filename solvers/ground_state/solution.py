@@ -21,7 +21,7 @@ from solvers.ground_state.spectrum import Spectrum, lowest_states
 from solvers.ground_state.start import determinant_start
 from solvers.ground_state.walls import wall_energy
 from solvers.progress import Progress
-from solvers.resolution.design import Design
+from solvers.resolution.design import Design, Known
 from solvers.resolution.tunnelling import may_tunnel
 from solvers.settings.capabilities import Capability
 from solvers.settings.flow import FlowSettings
@@ -56,6 +56,10 @@ class GroundState(Prepared):
         """The energies as they are reported."""
         return self.limits or self.spectrum.energies
 
+    @property
+    def known(self) -> Known:
+        return Known(self.space, self.spectrum.states, self.spectrum.energies)
+
     def nearest_eigenstate(self) -> tuple[Array, float]:
         overlaps = self.space.inner(self.spectrum.states, self.state)
         number = int(np.abs(overlaps).round(6).argmax())
@@ -87,7 +91,7 @@ def solve_on_mesh(
     resumed: KeptFlow | None = progress.keeper.find("flow")
     if design.request.parity:  # the boxes that are awake would not be their own mirror image
         design = replace(design, awake=())
-    space = resumed.space if resumed else design.space(comm)
+    space = resumed.space if resumed else design.space_for(task.system, comm, like.known if like else None)
     progress.note(describe_mesh(design, space))
     start, coarse_sweeps = (resumed.flow.state if resumed else None), 0
     excited: list[Array] = []
@@ -102,7 +106,8 @@ def solve_on_mesh(
     flow, warnings = _lowest(task, design, problem, _start(task, design, problem) if start is None else start, progress)
     spectrum = _spectrum(task, design, problem, flow, [flow.state, *excited], progress)
     del excited
-    tunnels = comm.bcast(not problem.restriction and may_tunnel(task.system, design.profiles))
+    known_parity = problem.restriction and problem.restriction.parity
+    tunnels = comm.bcast(not known_parity and may_tunnel(task.system, design.profiles))
     # The reflections under which each state should be even or odd. Only a parity tells degenerate states apart.
     mirrors = [number for number in problem.reflections.exact() if tunnels or not number]
     mirrors = mirrors if design.request.serves(Capability.PARITY) else []
@@ -134,8 +139,8 @@ def solve_on_mesh(
     elif tunnels and design.reflections:
         warnings += mixture_warnings(stray_weight(problem, spectrum.states, [0]), task.tolerances)
     parities = parities_of(problem, spectrum.states) if design.reflections else None
-    if problem.restriction:
-        parities = [problem.restriction.parity] * len(spectrum.states)
+    if known_parity:
+        parities = [known_parity] * len(spectrum.states)
     closest = np.inf
     if tunnels and task.estimate_error and design.hermitian and not flow.failure:
         closest = least_gap(task, problem, design, spectrum, mirrors)

@@ -8,7 +8,6 @@ from mpi4py import MPI
 from meshes.eigenpairs import eigenpairs
 from solvers.families.registry import default_request
 from solvers.ground_state.solution import GroundState, solve_on_mesh
-from solvers.model.system import System
 from solvers.progress import Progress
 from solvers.resolution.design import Design
 from solvers.settings.capabilities import Capability
@@ -20,13 +19,6 @@ from solvers.states.meshing import designs_for
 
 ACCURACY = 1e-5  # hartree, at best, of the ion's energy; a limit of cost
 SHALLOWEST = 1e-9  # hartree, of a well that counts as one; it only tells a well from rounding errors
-
-
-def ion_of(system: System) -> System:
-    """Returns the system less one electron, with the least spin that this can leave."""
-    return replace(
-        system, electrons=system.electrons - 1, multiplicity=system.multiplicity and (system.multiplicity - 1 or 2)
-    )
 
 
 def ionisation_threshold(task: Task, design: Design, comm: MPI.Comm) -> float | None:
@@ -59,10 +51,13 @@ def _threshold(task: Task, design: Design, comm: MPI.Comm) -> float | None:
         hamiltonian = system.core.potential.hamiltonians(design.decomposition.axes[0], np.zeros(1))(0)
         return far + comm.bcast(float(eigenpairs(hamiltonian)[0][0]))
     accuracy = max(task.mesh.accuracy, ACCURACY)
+    request = default_request(accuracy, design.extent, neglected=accuracy)
+    if task.mesh.serves(Capability.DETERMINANTS):
+        request = replace(request, basis=type(task.mesh.basis)())
     ion = Task(
-        ion_of(system),
+        system.ionised,
         None,
-        default_request(accuracy, design.extent, neglected=accuracy),
+        request,
         FlowSettings(Tolerances(accuracy).threshold_residual),
         SchwarzSettings(),
         estimate_error=False,

@@ -19,10 +19,11 @@ from solvers.ionisation.double import Pairs, PairsByRadius
 from solvers.ionisation.field_free import Watcher, propagate_field_free
 from solvers.ionisation.on_a_line import Split, split_electrons, split_one_electron
 from solvers.ionisation.pair_fate import fate_of_a_pair
+from solvers.ionisation.reduced_channels import split_reduced
 from solvers.ionisation.slow_electrons import SlowElectrons
 from solvers.model.tables import PotentialTables
 from solvers.observables.departures import Departures
-from solvers.observables.leaving import IonsLeftBehind, OneElectronFlux, TwoElectronFlux
+from solvers.observables.leaving import IonsLeftBehind, ManyElectronFlux, OneElectronFlux, TwoElectronFlux
 from solvers.observables.means import Means
 from solvers.observables.recorder import Recorder
 from solvers.observables.spectra import Spectrum
@@ -73,7 +74,8 @@ class PostPulseAnalysis:
         one, two = recorder.find(OneElectronFlux), recorder.find(TwoElectronFlux)
         self._flux_of_one = one.copy_of_flux() if one else None
         self._flux_of_two = two.copy_of_flux() if two else None
-        self.flux = self._flux_of_one or self._flux_of_two
+        self._flux_of_many = many.copy_of_flux() if (many := recorder.find(ManyElectronFlux)) else None
+        self.flux = self._flux_of_one or self._flux_of_two or self._flux_of_many
         self.spectra: dict[str, Spectrum] = {}  # they come with the ionisation
         self._excited_part, self._known_excited = self._without_known_states()
         absorber = setting.experiment.absorber
@@ -100,7 +102,7 @@ class PostPulseAnalysis:
         else:
             split = self._on_a_line()
             double, double_error = absorbed[2] + split.unaccounted, abs(split.unaccounted - present[2])
-            if system.electrons == 2:
+            if self._recorder.watch.ion:
                 first, double, double_error = self._of_two_on_a_line(check_room, progress)
         return self._ionisation_of(size, split, double, double_error, first)
 
@@ -167,6 +169,10 @@ class PostPulseAnalysis:
 
     def _on_a_line(self) -> Split:
         system, start, space, time_step = self._task.system, self._start, self._end.space, self._clock.time_step
+        if isinstance(start, GroundState) and not space.has_grid:
+            lowest = start.space.reduced.whole(start.spectrum.states[0])
+            profile, flux = start.design.profiles[0], self._flux_of_many
+            return split_reduced(system, profile, space.reduced, self._excited_part, lowest, flux, time_step)
         state = space.on_grid(self._excited_part)
         if system.electrons == 1:
             return split_one_electron(system, space.grid, state, self._flux_of_one, time_step, self._scaling)
@@ -190,9 +196,11 @@ class PostPulseAnalysis:
         time_step = self._clock.time_step if flux else self._step * (1 if self._clock.scheme.explicit else LONGER_STEP)
         pairs = Pairs(system, ion, time_step, flux, bool(abandoned), space.comm)
         earlier = self._end.yields[0].sum() * abandoned.ions.ionised_share if abandoned else 0.0
-        earlier, first = space.comm.bcast((earlier, earlier + squared(pairs.free_pairs(space, self._inside)).sum()))
+        earlier, first = space.comm.bcast((earlier, earlier + squared(ion.free_pairs(space, self._inside)).sum()))
         if self._auxiliary:
             return first, first, 0.0
+        if not (space.has_grid or space.reduced.has_pairs):  # no second electron has come near, so this is a bound
+            return first, first, first
         self._propagate_field_free([pairs], self._clock.scheme, time_step, check_room, progress)
         return first, earlier + pairs.probability, pairs.error
 

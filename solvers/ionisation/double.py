@@ -12,13 +12,13 @@ from solvers.model.system import System
 from solvers.observables.ion import AbandonedIons, Ion
 from solvers.observables.means import Means
 from solvers.observables.photoelectrons import Step, TwoElectrons
-from solvers.observables.surface import gathered
 from solvers.observables.unscaled import unscaled_part
 from solvers.observables.yields import Yields
 
 # These are empirical. They trade the steps after the pulse against how far the electrons have parted.
-TAIL = 1e-6  # of the ion's density, where its core ends
-CROSSINGS = 3.0  # of that core, by an electron with a quarter of the ion's binding energy, from one count to the next
+CROSSINGS = (
+    3.0  # of the ion's core, by an electron with a quarter of the ion's binding energy, from one count to the next
+)
 LEAST_BINDING = 1e-2  # hartree, that the ion's binding energy is taken to be, so that the wait ends
 
 # These are empirical parts of the error. docs/validation.md finds double ionisation within 14% of its reference.
@@ -27,7 +27,7 @@ SHAKE_OFF = 1e-8  # of an ion that is freed by the very end of the other electro
 
 
 class Pairs:
-    """The double ionisation of two electrons on a line.
+    """The double ionisation of electrons on a line.
 
     Both are free if neither is in a bound state of the ion, nor in its core. That holds once they have parted, so the
     count is made twice, and the change shows its error.
@@ -37,12 +37,9 @@ class Pairs:
         self, system: System, ion: Ion, time_step: float, flux: TwoElectrons | None, absorbs: bool, comm: MPI.Comm
     ) -> None:
         """Plans the two counts. If there is a flux, the steps feed it, and the last one completes its pairs."""
-        axis, self._system, self._ion, self._flux, self._time_step = ion.axis, system, ion, flux, time_step
-        density, level = comm.bcast((ion.states[:, 0] ** 2 / axis.weights, ion.levels[0]))  # ranks may round apart
-        core = axis.nodes[density > TAIL * density.max()]
-        self._outside = (axis.nodes < core[0]) | (axis.nodes > core[-1])
-        speed = sqrt(max(system.threshold - level, LEAST_BINDING) / 2)
-        self._interval = ceil(CROSSINGS * np.ptp(core) / 2 / speed / time_step)
+        self._system, self._ion, self._flux, self._time_step = system, ion, flux, time_step
+        width, binding = comm.bcast(ion.parting(system))  # ranks may round apart
+        self._interval = ceil(CROSSINGS * width / 2 / sqrt(max(binding, LEAST_BINDING) / 2) / time_step)
         self.longest = 2 * self._interval * time_step
         self._abandoned = AbandonedIons(ion, system, time_step) if absorbs else None
         self._parts: list[TwoElectrons | AbandonedIons] = [part for part in (flux, self._abandoned) if part]
@@ -56,12 +53,6 @@ class Pairs:
     def error(self) -> float:
         return abs(self._found[-1] - self._found[-2]) + EXCHANGED * self.probability + SHAKE_OFF * self._first_norm
 
-    def free_pairs(self, space: Space, state: Array) -> Array:
-        """Returns the part of the state in which both electrons are free, on the whole grid."""
-        whole = slice(0, self._ion.axis.size)
-        values = gathered(space.grid, space.on_grid(state), (whole, whole))
-        return self._ion.free_part(self._ion.free_part(values.T).T) * np.outer(self._outside, self._outside)
-
     def step(self, number: int, space: Space, state: Array) -> bool:
         if not number:
             self._first_norm = space.integral(unscaled_part(self._ion.scaling, space, state))
@@ -73,7 +64,7 @@ class Pairs:
         if number % self._interval:
             return True
         state = unscaled_part(self._ion.scaling, space, state)
-        pairs = self.free_pairs(space, state)
+        pairs = self._ion.free_pairs(space, state)
         absorbed = max(self._first_norm - space.integral(state), 0.0)
         found = squared(pairs).sum() + (absorbed * self._abandoned.ionised_share if self._abandoned else 0.0)
         self._found.append(space.comm.bcast(float(found)))

@@ -8,18 +8,19 @@ iSURF; Morales, Bredtmann and Patchkovskii 2016). With x = E - H, the trapezoida
 A plain integral, i / x, would not join the steps before it smoothly, and the joint would show as a noise floor.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from math import sqrt
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from meshes.tensors import Array
-from solvers.ionisation.close_coupling import CloseCoupling
+from solvers.ionisation.open_channels import OpenChannels
 from solvers.ionisation.open_line import OneElectronLine
 from solvers.model.system import System
 from solvers.observables.ion import Ion
-from solvers.observables.photoelectrons import Passage, TwoElectrons
+from solvers.observables.photoelectrons import ChannelFlux, Passage, TwoElectrons
 
 SMOOTH_DEGREE = 7  # of the polynomial in E that stands for the two far terms; empirical, each degree costs two solves
 
@@ -38,7 +39,26 @@ def late_amplitudes(passage: Passage, responses: Callable[[Array], Array], now: 
     return (passage.rows * sums[places]).sum(1)
 
 
-def narrow_lines(model: CloseCoupling, momenta: Array, channels: int) -> Array:
+def completed_channels(
+    model: OpenChannels,
+    flux: ChannelFlux,
+    passage: Passage,
+    channels: Sequence[tuple[Callable[..., Array], Array]],
+    time_step: float,
+) -> tuple[Array, Array]:
+    """Returns the amplitudes still to come and the narrow lines, as `ChannelFlux.complete_channels` takes them.
+
+    Each of the first channels has a function for G psi at given energies and nodes, and psi on the passage's nodes.
+    """
+    lines = _narrow_lines(model, flux.momenta, len(flux.levels))
+    amplitudes = np.zeros(lines.shape, complex)
+    for number, (level, (responses, now)) in enumerate(zip(flux.levels, channels, strict=False)):
+        shifted = passage._replace(energies=passage.energies + level)
+        amplitudes[:, number] = late_amplitudes(shifted, partial(responses, nodes=passage.nodes), now, time_step)
+    return amplitudes, lines
+
+
+def _narrow_lines(model: OpenChannels, momenta: Array, channels: int) -> Array:
     """Takes the autoionising lines that the grid cannot resolve out of the model, and returns them by channel."""
     spacing = momenta[1] - momenta[0]
     positions, probabilities = (part[:, :channels] for part in model.take_out_resonances(spacing))

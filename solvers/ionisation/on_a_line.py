@@ -5,19 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meshes.axis import Axis
 from meshes.tensors import Array, squared
 from solvers.backend.agreement import on_first_rank
 from solvers.distributed.space import Space
 from solvers.ionisation.close_coupling import CloseCoupling
 from solvers.ionisation.core import Core, core_of
-from solvers.ionisation.late_flux import late_amplitudes, narrow_lines
+from solvers.ionisation.late_flux import completed_channels, late_amplitudes
 from solvers.ionisation.open_line import OneElectronLine, bound_weight
 from solvers.ionisation.scaled_line import ScaledLine
 from solvers.model.absorber import Absorber
 from solvers.model.continuation import Continuation
 from solvers.model.system import System
 from solvers.model.tables import PotentialTables
-from solvers.observables.photoelectrons import OneElectron, TwoElectrons
+from solvers.observables.photoelectrons import OneElectron, Passage, TwoElectrons
 from solvers.observables.surface import gathered
 from solvers.resolution.mean_field import Profile
 
@@ -93,13 +94,10 @@ def split_electrons(
     core: Core = on_first_rank(comm, lambda: core_of(axis, *terms(), system.symmetry, profile, exact, channels))
     parts, test = core.project(space, state), ground and core.project(*ground)
     unaccounted = max(space.integral(state) - sum(float(squared(part).sum()) for part in parts), 0.0)
-    reach, probes = BOUND_REACH * max(-profile.levels[-1], profile.gap), np.zeros((axis.size, 0))
-    if flux:
-        passage = flux.passage()
+    passage = flux.passage() if flux else None
+    reach, probes = reach_and_probes(system, profile, axis, passage)
+    if passage:
         now = np.vstack([gathered(space, state, (slice(node, node + 1), whole)) for node in passage.nodes])
-        reach = max(reach, SPECTRUM_REACH * float(passage.energies.max() - system.threshold))
-        probes = np.zeros((axis.size, len(passage.nodes)))
-        probes[passage.nodes] = _spanning_columns(passage.rows)
 
     def solved() -> tuple[Split, Array, Array]:
         model, missed = CloseCoupling(axis, *terms(), core, system.threshold, reach, probes), CORE_ERROR
@@ -109,20 +107,25 @@ def split_electrons(
         model.take(*parts)
         bound = bound_weight(model)
         split = Split(bound, missed * bound + CONTOUR_ERROR * model.norm, unaccounted)
-        if not flux:
+        if not (flux and passage):
             return split, np.empty(0), np.empty(0)
-        lines = narrow_lines(model, flux.momenta, len(flux.levels))
-        amplitudes = np.zeros(lines.shape, complex)
-        for channel, (level, ion) in enumerate(zip(flux.levels[:completed], flux.channels.T, strict=False)):
-            shifted = passage._replace(energies=passage.energies + level)
-            responses = partial(model.responses, nodes=passage.nodes, ion=ion)
-            amplitudes[:, channel] = late_amplitudes(shifted, responses, now @ ion, time_step)
-        return split, amplitudes, lines
+        ions = [(partial(model.responses, ion=ion), now @ ion) for ion in flux.channels.T[:completed]]
+        return split, *completed_channels(model, flux, passage, ions, time_step)
 
     split, amplitudes, lines = on_first_rank(comm, solved)
     if flux:
         flux.complete_channels(amplitudes, lines)
     return split
+
+
+def reach_and_probes(system: System, profile: Profile, axis: Axis, passage: Passage | None) -> tuple[float, Array]:
+    """Returns the energy up to which the outer electron is resolved, and the functions that any flux reads."""
+    reach, probes = BOUND_REACH * max(-profile.levels[-1], profile.gap), np.zeros((axis.size, 0))
+    if passage:
+        reach = max(reach, SPECTRUM_REACH * float(passage.energies.max() - system.threshold))
+        probes = np.zeros((axis.size, len(passage.nodes)))
+        probes[passage.nodes] = _spanning_columns(passage.rows)
+    return reach, probes
 
 
 def _spanning_columns(rows: Array) -> Array:

@@ -88,6 +88,12 @@ class System:
         return Symmetry.of_spins(self.electrons - down, down)
 
     @property
+    def ionised(self) -> "System":
+        """The system less one electron, with the least spin that this can leave."""
+        spin = self.multiplicity and (self.multiplicity - 1 or 2)
+        return replace(self, electrons=self.electrons - 1, multiplicity=spin)
+
+    @property
     def layout(self) -> Layout:
         return Layout(self.electrons, self.dimension)
 

@@ -35,7 +35,8 @@ def with_photoelectron_grid(system: System, experiment: Experiment, design: Desi
         return experiment
     axes, limit = design.decomposition.axes, experiment.clear_reach(design.decomposition, CLEAR_OF_WALLS)
     surface = wanted.surface or limit
-    count = 1 if design.request.serves(Capability.PARTIAL_WAVES) else system.layout.coordinate_count
+    one_axis = any(map(design.request.serves, (Capability.PARTIAL_WAVES, Capability.DETERMINANTS)))
+    count = 1 if one_axis else system.layout.coordinate_count
     try:
         if surface > limit * (1 + 1e-9):
             raise ValueError(f"should not lie beyond {limit:g} bohr, where the absorber or the box's rim begins")
@@ -43,6 +44,7 @@ def with_photoelectron_grid(system: System, experiment: Experiment, design: Desi
             _check_sphere(system, axes[0], surface)
         else:
             _check_faces(system, axes, surface)
+            design.check_surface(Crossing.at(axes[0], surface).nodes)
     except ValueError as error:
         raise InputError("observables.surface", f"at {surface:g} bohr {error}") from None
     drive = Drive.of(system, experiment)
@@ -82,6 +84,8 @@ def with_choices(system: System, experiment: Experiment, start: Prepared, clock:
     if radius is None and system.electrons == 1 and (experiment.absorber or experiment.photoelectrons):
         radius = experiment.photoelectrons.surface if experiment.photoelectrons else limit
     radius = radius or default_radius(axes, start.densities, Drive.of(system, experiment).quiver, limit)
+    if not start.space.has_grid and (grid := start.space.reduced.decomposition).left:
+        radius = max(radius, float(abs(grid.inner_ends).max()))
     if frames is None:
         frames = default_frames([axis.size for axis in axes], clock.samples)
     return replace(experiment, radius=radius, frames=min(frames, clock.samples + 1))

@@ -20,6 +20,7 @@ from solvers.observables.unscaled import departing_ions
 # These are empirical. They trade the cost of the density matrix against the error of a faint double ionisation.
 FEEDING_INTERVAL = 3.0  # au; it should be short beside the time that an electron spends in the absorber
 LEAST_ABSORPTION_RATE = 1e-15  # per au; a slower absorption feeds no ion
+TAIL = 1e-6  # of the ion's density, where its core ends
 MOST_STATES, LEAST_WEIGHT = 16, 1e-9  # of the density matrix; the weight is relative to its trace
 
 
@@ -28,7 +29,7 @@ class Ion:
 
     def __init__(self, system: System, axis: Axis, absorber: Absorber | None, time_step: float) -> None:
         whole = slice(0, axis.size)
-        self.axis, self.time_step = axis, time_step
+        self.axis, self.positions, self.time_step = axis, axis.nodes, time_step
         self.potential = PotentialTables(system, (axis,)).one_body((whole,))
         self.levels, self.states = np.linalg.eigh(axis.kinetic(whole, whole) + np.diag(self.potential))
         self.scaling = absorber if absorber and absorber.scales else None
@@ -45,7 +46,7 @@ class Ion:
         there.
         """
         before, after = (
-            np.exp(1j * change * self.axis.nodes - self.time_step / 2 * self.losses)
+            np.exp(1j * change * self.positions - self.time_step / 2 * self.losses)
             for change in (potentials[1] - potentials[0], potentials[3] - potentials[1])
         )
         return (rows * before) @ self._evolution * after
@@ -53,6 +54,36 @@ class Ion:
     def free_part(self, rows: Array) -> Array:
         """Returns the states without their bound parts."""
         return rows - (rows @ self._bound * self._removed) @ self._bound.T
+
+    def parting(self, system: System) -> tuple[float, float]:
+        """Returns the width of the ion's core and its binding energy, which say how soon an electron has left it."""
+        return float(np.ptp(self._core)), float(system.threshold - self.levels[0])
+
+    def absorbed_rows(self, space: Space, state: Array, stays: int) -> list[Array]:
+        """Returns the ions that the absorber makes of a state, by taking the electron that is not number `stays`.
+
+        Their squares are proportional to their rates. It is collective.
+        """
+        grid, values, whole = space.grid, space.on_grid(state), slice(0, self.axis.size)
+        if self.scaling:
+            return departing_ions(self.scaling, grid, values, stays)
+        inside, found = np.flatnonzero(self.losses == 0), []
+        for rim in slice(0, inside.min(initial=whole.stop)), slice(inside.max(initial=-1) + 1, whole.stop):
+            rows = gathered(grid, values, (rim, whole)) if stays else gathered(grid, values, (whole, rim)).T
+            found.append(np.sqrt(self.losses[rim, None]) * rows)
+        return found
+
+    def free_pairs(self, space: Space, state: Array) -> Array:
+        """Returns the part of the state in which both electrons are free and outside the core. It is collective."""
+        whole, outside = slice(0, self.axis.size), (self.positions < self._core[0]) | (self.positions > self._core[-1])
+        values = gathered(space.grid, space.on_grid(state), (whole, whole))
+        return self.free_part(self.free_part(values.T).T) * np.outer(outside, outside)
+
+    @cached_property
+    def _core(self) -> Array:
+        """The nodes on which the ion's ground state lies."""
+        density = self.states[:, 0] ** 2 / self.axis.weights
+        return self.positions[density > TAIL * density.max()]
 
     @cached_property
     def _evolution(self) -> Array:
@@ -64,10 +95,8 @@ class AbandonedIons:
 
     def __init__(self, ion: Ion, system: System, time_step: float) -> None:
         self._ion, self._stride = ion, max(int(FEEDING_INTERVAL / time_step), 1)
-        self._rows = [np.zeros((0, ion.axis.size), complex) for _ in range(1 if system.symmetry.order > 1 else 2)]
+        self._rows = [np.zeros((0, len(ion.positions)), complex) for _ in range(1 if system.symmetry.order > 1 else 2)]
         self._fed = self._freed = 0.0  # in proportion to probabilities
-        inside = np.flatnonzero(ion.losses == 0)
-        self._rims = slice(0, inside.min(initial=ion.axis.size)), slice(inside.max(initial=-1) + 1, ion.axis.size)
 
     def feeds(self, number: int) -> bool:
         """Tells whether `observe` reads the state after so many steps."""
@@ -83,9 +112,8 @@ class AbandonedIons:
                 self._rows[stays] = self._ion.driven(rows, potentials[:, stays % potentials.shape[1]])
                 self._freed += float(squared(rows).sum() - squared(self._rows[stays]).sum())
         if self.feeds(number):
-            values = space.on_grid(state)
             for stays in range(len(self._rows)):
-                self._feed(stays, space.grid, values, 0 if potentials is None else MOST_STATES)
+                self._feed(stays, space, state, 0 if potentials is None else MOST_STATES)
 
     @property
     def ionised_share(self) -> float:
@@ -106,12 +134,7 @@ class AbandonedIons:
 
         The rest count as they are now.
         """
-        ion, whole, new = self._ion, slice(0, self._ion.axis.size), []
-        if ion.scaling:
-            new = departing_ions(ion.scaling, space, state, stays)
-        for rim in () if ion.scaling else self._rims:
-            rows = gathered(space, state, (rim, whole)) if stays else gathered(space, state, (whole, rim)).T
-            new.append(np.sqrt(ion.losses[rim, None]) * rows)
+        ion, new = self._ion, self._ion.absorbed_rows(space, state, stays)
         if (weight := sum(float(squared(rows).sum()) for rows in new)) < LEAST_ABSORPTION_RATE:
             return
         self._fed += weight

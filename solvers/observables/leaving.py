@@ -7,11 +7,12 @@ import numpy as np
 
 from solvers.errors import InputError
 from solvers.observables.ion import AbandonedIons
+from solvers.observables.many_photoelectrons import ManyElectrons
 from solvers.observables.observable import Moment, Observable, Tallies, Watch
 from solvers.observables.photoelectrons import OneElectron, Step, TwoElectrons
 from solvers.observables.spectra import Spectrum
 
-Flux = TypeVar("Flux", OneElectron, TwoElectrons)
+Flux = TypeVar("Flux", OneElectron, TwoElectrons, ManyElectrons)
 
 
 class SurfaceFlux(Observable, ABC, Generic[Flux]):
@@ -56,7 +57,9 @@ class SurfaceFlux(Observable, ABC, Generic[Flux]):
 class OneElectronFlux(SurfaceFlux[OneElectron]):
     @classmethod
     def applies(cls, watch: Watch) -> bool:
-        return bool(watch.experiment.photoelectrons) and not (watch.ion or watch.has_partial_waves)
+        return bool(watch.experiment.photoelectrons) and not (
+            watch.has_determinants or watch.ion or watch.has_partial_waves
+        )
 
     def _new_flux(self) -> OneElectron:
         watch, wanted = self._watch, self._watch.experiment.photoelectrons
@@ -67,12 +70,23 @@ class OneElectronFlux(SurfaceFlux[OneElectron]):
 class TwoElectronFlux(SurfaceFlux[TwoElectrons]):
     @classmethod
     def applies(cls, watch: Watch) -> bool:
-        return bool(watch.experiment.photoelectrons and watch.ion)
+        return bool(watch.experiment.photoelectrons and not watch.has_determinants and watch.ion)
 
     def _new_flux(self) -> TwoElectrons:
         watch, wanted = self._watch, self._watch.experiment.photoelectrons
         assert wanted and watch.ion
         return TwoElectrons(watch.task.system, watch.ion, wanted, self._final, watch.space.comm)
+
+
+class ManyElectronFlux(SurfaceFlux[ManyElectrons]):
+    @classmethod
+    def applies(cls, watch: Watch) -> bool:
+        return bool(watch.experiment.photoelectrons and watch.has_determinants)
+
+    def _new_flux(self) -> ManyElectrons:
+        watch, wanted = self._watch, self._watch.experiment.photoelectrons
+        assert wanted
+        return ManyElectrons(watch.task.system, watch.space.reduced, wanted, self._final, watch.clock.time_step)
 
 
 class IonsLeftBehind(Observable):

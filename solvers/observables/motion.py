@@ -14,7 +14,7 @@ import numpy as np
 from meshes.layout import per_coordinate
 from meshes.tensors import Array, other_axes, outer_product, outer_sum, squared
 from solvers.distributed.densities import one_electron
-from solvers.observables.observable import Arrays, Moment, Observable, Readings, Watch, vector_columns
+from solvers.observables.observable import Arrays, Columns, Moment, Observable, Readings, Watch, vector_columns
 
 
 class Motion(NamedTuple):
@@ -38,8 +38,6 @@ class Currents(Observable):
 
     def sample(self, moment: Moment) -> Readings:
         motion, dimension = _motion_of(moment, moment.number in self._framed), moment.space.decomposition.dimension
-        columns = vector_columns("velocity", motion.velocity, "bohr hartree/hbar")
-        columns |= vector_columns("acceleration", motion.acceleration, "bohr hartree^2/hbar^2")
         arrays: Arrays = {
             f"current_{name}": (line, "hartree/hbar") for name, line in zip("xyz", motion.lines, strict=False)
         }
@@ -48,7 +46,12 @@ class Currents(Observable):
             arrays["frames/density"] = one_electron(moment.space, squared(moment.state)), f"bohr^-{dimension}"
             for name, table in zip("xyz", motion.tables, strict=False):
                 arrays[f"frames/current_{name}"] = table, f"hartree/hbar bohr^{1 - dimension}"
-        return Readings(columns, arrays)
+        return Readings(derivative_columns(motion.velocity, motion.acceleration), arrays)
+
+
+def derivative_columns(velocity: Array, acceleration: Array) -> Columns:
+    columns = vector_columns("velocity", velocity, "bohr hartree/hbar")
+    return columns | vector_columns("acceleration", acceleration, "bohr hartree^2/hbar^2")
 
 
 def _motion_of(moment: Moment, whole: bool) -> Motion:

@@ -12,6 +12,7 @@ from solvers.distributed.space import Space
 from solvers.model.changing_potential import ChangingPotential
 from solvers.model.experiment import Experiment
 from solvers.observables.ion import Ion
+from solvers.observables.reduced_ion import ReducedIon
 from solvers.observables.spectra import Spectrum
 from solvers.settings.capabilities import Capability
 from solvers.settings.clock import Clock
@@ -48,6 +49,10 @@ class Watch:
     def has_coupled_waves(self) -> bool:
         return self.has_partial_waves and self.task.system.electrons == 2
 
+    @property
+    def has_determinants(self) -> bool:
+        return self.task.mesh.serves(Capability.DETERMINANTS)
+
     def follows(self, number: int) -> bool:
         """Tells whether the electrons that leave are still followed after so many steps."""
         return self.closing is None or number <= self.closing
@@ -60,8 +65,13 @@ class Watch:
 
     @cached_property
     def ion(self) -> Ion | None:
-        """The electron that stays behind, where two on a line are followed."""
+        """The electrons that stay behind when one has left, where a second one on a line is followed."""
         system, experiment = self.task.system, self.experiment
+        if self.has_determinants:
+            follows = self.closing is not None and system.electrons > 1
+            return (
+                ReducedIon(system, self.space.reduced, experiment.absorber, self.clock.time_step) if follows else None
+            )
         if (system.electrons, system.dimension) != (2, 1) or not (
             experiment.photoelectrons or self.closing is not None
         ):

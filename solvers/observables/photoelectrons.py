@@ -123,36 +123,85 @@ class OneElectron:
         )
 
 
-class TwoElectrons:
-    """The momentum amplitudes of two electrons on a line, from their flux through the surface (t-SURFF).
+class ChannelFlux:
+    """The momentum amplitudes of an electron on a line that leaves an ion behind (t-SURFF).
 
-    Each momentum of the first electron leaves an ion behind, which the flux feeds and the field goes on driving. Its
-    bound states at the end are the channels, and its own flux through the surface is the double ionisation. `final` is
-    the vector potential after the pulse. All methods are collective.
+    Each momentum has an ion, which the flux feeds and the field goes on driving. Its bound states at the end are the
+    channels. A subclass says what an ion is. All methods are collective.
     """
+
+    levels: Array  # of the channels
+    electrons = 1  # that could be the one which is followed
+
+    def __init__(
+        self,
+        system: System,
+        crossing: Crossing,
+        settings: Photoelectrons,
+        final: Array,
+        comm: MPI.Comm,
+        level: float,
+        channels: Array,
+    ) -> None:
+        """Starts with no ions. `final` is A after the pulse, and `level` the potential at the surface."""
+        self.final, self._comm, self._crossing, self.momenta = final, comm, crossing, momentum_grid(settings)
+        own, self._factors = _at_surface(_own(comm, self.momenta), level - system.threshold)
+        self._first, self.channels = VolkovWaves(crossing.axis, own, final[0], level), channels
+        self._ions = np.zeros((len(own), len(channels)), complex)
+        self._completed: Array | None = None  # the distribution in each channel
+
+    def observe(self, space: Space, state: Array, step: Step) -> None:
+        raise NotImplementedError
+
+    def passage(self) -> Passage:
+        """Returns the present rates at which the flux feeds each momentum of the first electron."""
+        return _joined_passage(self._comm, self._first, self._crossing)
+
+    def complete_channels(self, amplitudes: Array, lines: Array) -> None:
+        """Fixes the channels, given their amplitudes still to come and the distributions of their narrow lines."""
+        self._completed = self._distributions(_own(self._comm, amplitudes)) + lines
+
+    def tallies(self) -> dict[str, Array]:
+        return _joined(self._comm, actions_0=self._first.actions, ions=self._ions)
+
+    def restore(self, tallies: dict[str, Array]) -> None:
+        self._first.actions[...], self._ions[...] = (_own(self._comm, tallies[name]) for name in ("actions_0", "ions"))
+
+    def spectrum(self) -> Spectrum:
+        probabilities = self._distributions(0.0) if self._completed is None else self._completed
+        parts = [by_energy(self.momenta, channel) for channel in probabilities.T]
+        columns = {"energy": (parts[0][0], "hartree"), "probability": (sum(part for _, part in parts), "1/hartree")}
+        return Spectrum(
+            columns | {f"channel_{number}": (part, "1/hartree") for number, (_, part) in enumerate(parts)},  # type: ignore
+            {
+                "momentum": (self.momenta, "hbar/bohr"),
+                "ion_energies": (self.levels, "hartree"),
+                "channel_distributions": (probabilities.T, "bohr/hbar"),
+            },
+        )
+
+    def _distributions(self, further: Array | float) -> Array:
+        """Returns the momentum distribution of any electron in each channel, with `further` amplitudes added."""
+        amplitudes = self._factors[:, None] * (self._ions @ self.channels + further)
+        return self.electrons * np.abs(np.concatenate(self._comm.allgather(amplitudes))) ** 2
+
+
+class TwoElectrons(ChannelFlux):
+    """The flux of two electrons on a line. The ion's own flux through the surface is the double ionisation."""
+
+    electrons = 2
 
     def __init__(self, system: System, ion: Ion, settings: Photoelectrons, final: Array, comm: MPI.Comm) -> None:
         assert settings.surface
-        axis, time_step = ion.axis, ion.time_step
-        self.final, self._comm, self._ion, self.momenta = final, comm, ion, momentum_grid(settings)
-        self._crossing, own = Crossing.at(axis, settings.surface), _own(comm, self.momenta)
-        alone = surface_level(system, [self._crossing])
-        level = alone + float(np.mean(system.repulsion.pair(self._crossing.ends**2)))  # the other is near the centre
-        (first, own_factors), (second, factors) = (
-            _at_surface(momenta, x - system.threshold) for momenta, x in ((own, level), (self.momenta, alone))
-        )
-        self._first, self._second = (
-            VolkovWaves(axis, first, final[0], level),
-            VolkovWaves(axis, second, final[0], alone),
-        )
-        self._factors = own_factors[:, None], factors
-        self._ions = np.zeros((len(own), axis.size), complex)
-        self._pairs = np.zeros((len(own), len(self.momenta)), complex)
+        axis, time_step, levels, states = ion.axis, ion.time_step, ion.levels, ion.states
+        crossing, self._ion, self.levels = Crossing.at(axis, settings.surface), ion, levels[: settings.channels]
+        alone = surface_level(system, [crossing])
+        level = alone + float(np.mean(system.repulsion.pair(crossing.ends**2)))  # the other is near the centre
+        super().__init__(system, crossing, settings, final, comm, level, comm.bcast(states[:, : settings.channels]))
+        second, self._second_factors = _at_surface(self.momenta, alone - system.threshold)
+        self._second = VolkovWaves(axis, second, final[0], alone)
+        self._pairs = np.zeros((len(self._ions), len(self.momenta)), complex)
         self._sign = -1 if system.multiplicity == 3 else 1
-
-        levels, states = ion.levels, ion.states
-        self.levels, self.channels = levels[: settings.channels], comm.bcast(states[:, : settings.channels])
-        self._completed: Array | None = None  # the distribution in each channel
         # The steps cannot follow fast modes, but those follow the source at once.
         angles = time_step * (levels - system.threshold)
         slow = np.sin(np.clip(1.5 * pi - angles, 0, pi) / 2) ** 2
@@ -176,16 +225,8 @@ class TwoElectrons:
         self._pairs += self._second.rates(crossing, step.weight * edges, 1)
         self._ions += half
 
-    def passage(self) -> Passage:
-        """Returns the present rates at which the flux feeds each momentum of the first electron."""
-        return _joined_passage(self._comm, self._first, self._crossing)
-
     def second_passage(self) -> Passage:
         return Passage(self._second.energies, self._second.flux_rows(self._crossing), self._crossing.nodes)
-
-    def complete_channels(self, amplitudes: Array, lines: Array) -> None:
-        """Fixes the channels, given their amplitudes still to come and the distributions of their narrow lines."""
-        self._completed = self._distributions(_own(self._comm, amplitudes)) + lines
 
     def complete_pairs(self, ions: Array, rows: Array) -> None:
         """Adds the pairs that cross the surface later.
@@ -195,33 +236,16 @@ class TwoElectrons:
         self._pairs += (self._ions + _own(self._comm, ions)) @ rows.T
 
     def tallies(self) -> dict[str, Array]:
-        shared = _joined(self._comm, actions_0=self._first.actions, ions=self._ions, pairs=self._pairs)
-        return shared | {"actions_1": self._second.actions}
+        return super().tallies() | _joined(self._comm, pairs=self._pairs) | {"actions_1": self._second.actions}
 
     def restore(self, tallies: dict[str, Array]) -> None:
-        for name, part in (("actions_0", self._first.actions), ("ions", self._ions), ("pairs", self._pairs)):
-            part[...] = _own(self._comm, tallies[name])
-        self._second.actions[...] = tallies["actions_1"]
+        super().restore(tallies)
+        self._pairs[...], self._second.actions[...] = _own(self._comm, tallies["pairs"]), tallies["actions_1"]
 
     def spectrum(self) -> Spectrum:
-        pairs = np.concatenate(self._comm.allgather(self._factors[0] * self._pairs * self._factors[1]))
-        probabilities = self._distributions(0.0) if self._completed is None else self._completed
-        parts = [by_energy(self.momenta, channel) for channel in probabilities.T]
-        columns = {"energy": (parts[0][0], "hartree"), "probability": (sum(part for _, part in parts), "1/hartree")}
-        return Spectrum(
-            columns | {f"channel_{number}": (part, "1/hartree") for number, (_, part) in enumerate(parts)},  # type: ignore
-            {
-                "momentum": (self.momenta, "hbar/bohr"),
-                "ion_energies": (self.levels, "hartree"),
-                "channel_distributions": (probabilities.T, "bohr/hbar"),
-                "joint_distribution": (np.abs(pairs + self._sign * pairs.T) ** 2, "(bohr/hbar)^2"),
-            },
-        )
-
-    def _distributions(self, further: Array | float) -> Array:
-        """Returns the momentum distribution of either electron in each channel, with `further` amplitudes added."""
-        amplitudes = self._factors[0] * (self._ions @ self.channels + further)
-        return 2 * np.abs(np.concatenate(self._comm.allgather(amplitudes))) ** 2
+        pairs = np.concatenate(self._comm.allgather(self._factors[:, None] * self._pairs * self._second_factors))
+        found, joint = super().spectrum(), np.abs(pairs + self._sign * pairs.T) ** 2
+        return Spectrum(found.columns, found.arrays | {"joint_distribution": (joint, "(bohr/hbar)^2")})
 
 
 def surface_level(system: System, crossings: Sequence[Crossing]) -> float:

@@ -15,7 +15,6 @@ from solvers.backend.agreement import on_first_rank
 from solvers.distributed.space import Space
 from solvers.errors import ConvergenceError, InputError
 from solvers.ground_state.solution import GroundState, solve_on_mesh
-from solvers.ground_state.threshold import ion_of
 from solvers.one_body.inversion import DENSITY_AIM, Inversion
 from solvers.one_body.mean_fields import MeanFields
 from solvers.one_body.views import Arrays
@@ -70,7 +69,7 @@ def occupations_of(symmetry: Symmetry) -> Array:
 
 def trusted_share(space: Space, tolerances: Tolerances) -> float:
     """Returns the share of its peak above which a density determines its potential."""
-    doubt = 1 if space.grid is space else CONTRACTION_DOUBT
+    doubt = 1 if space.has_grid and space.grid is space else CONTRACTION_DOUBT
     return float(np.clip(doubt * tolerances.stray_electrons, *TRUSTED_SHARES))
 
 
@@ -91,7 +90,7 @@ def _ion_energy(task: Task, ground: GroundState) -> float:
     mesh = replace(task.mesh, accuracy=task.tolerances.part(ION_SHARE).energy, extent=ground.design.extent, states=1)
     mesh = replace(mesh, refinement=ground.design.request.refinement)
     flow = FlowSettings(task.tolerances.flow_residual(mesh.basis.hermitian))
-    ion = replace(task, system=ion_of(task.system), mesh=mesh, flow=flow, estimate_error=False)
+    ion = replace(task, system=task.system.ionised, mesh=mesh, flow=flow, estimate_error=False)
     try:
         design, _ = designs_for(ion, mesh, ground.space.comm, lambda *_: None)  # it is smaller than the atom
     except InputError as error:

@@ -48,6 +48,8 @@ class NaturalOrbitals:
 
 def natural_orbitals(space: Space, state: Array, tolerance: float) -> NaturalOrbitals:
     """Finds natural orbitals until they lack under `tolerance` of a particle, or reach a limit. It is collective."""
+    if not space.has_grid:
+        return _kept(space, *space.reduced.natural_functions(state / space.norm(state)), tolerance)
     space, state = space.orthonormal_form(state)
     fibres, electrons = Fibres(space), space.decomposition.symmetry.electrons
     own, size = fibres.of(state / space.norm(state)), prod(fibres.shape)
@@ -61,8 +63,13 @@ def natural_orbitals(space: Space, state: Array, tolerance: float) -> NaturalOrb
         matrix = np.pad(matrix, (0, count))  # only its upper triangle is filled in
         matrix[:, -count:] = space.comm.bcast(basis.conj().T @ fibres.product(own, block))
     occupations, rotation = on_first_rank(space.comm, lambda: tuple(np.linalg.eigh(matrix, "U")))
+    return _kept(space, occupations, (basis @ rotation).reshape(*fibres.shape, -1), tolerance)
+
+
+def _kept(space: Space, occupations: Array, functions: Array, tolerance: float) -> NaturalOrbitals:
+    """Returns the orbitals in descending order, without the first ones, which hold under half the tolerance."""
     kept = np.flatnonzero((np.cumsum(occupations) > tolerance / 2) & (occupations > 0))[::-1]
-    return NaturalOrbitals(space, occupations[kept], (basis @ rotation[:, kept]).reshape(*fibres.shape, -1))
+    return NaturalOrbitals(space, occupations[kept], functions[..., kept])
 
 
 def _orthonormal_rest(columns: Array, basis: Array) -> Array:

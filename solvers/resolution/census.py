@@ -32,6 +32,8 @@ def census_of(design: Design, explicit: bool = False) -> Census:
 
     In the explicit scheme a box has moments in place of its overlap, and a sweep is half a step.
     """
+    if design.costs.lists_boxes:
+        return design.costs.listed(list(design.awake or design.decomposition.stored_boxes))
     grid, (owned, extended) = design.decomposition, design.costs.cell_sizes(explicit)
     has_channels = design.costs.has_channels and can_be_listed(grid)
     if listed := design.awake or (grid.stored_boxes if has_channels else ()):
@@ -71,9 +73,12 @@ def busiest_share(design: Design, ranks: int) -> float:
     grid, team = design.decomposition, design.request.team
     if not can_be_listed(tiles := grid.cut_for(ranks, team)):
         return least_busiest_share(census_of(design), ranks, team)
-    owners, (sides, _) = deal_boxes(tiles, ranks, design.awake), design.costs.cell_sizes(False)
-    channels = design.costs.channel_count
-    sizes = [prod(tiles.shape(box) if tiles is not grid else [*of_cells(sides, box), channels(box)]) for box in owners]
+    owners, costs = deal_boxes(tiles, ranks, design.awake), design.costs
+    if costs.lists_boxes or tiles is not grid:
+        sizes = [prod(tiles.shape(box)) for box in owners]
+    else:
+        sides = costs.cell_sizes(False)[0]
+        sizes = [prod([*of_cells(sides, box), costs.channel_count(box)]) for box in owners]
     return float(np.bincount(list(owners.values()), np.array(sizes, float)).max() / sum(sizes))
 
 

@@ -41,11 +41,16 @@ class Costs(ABC):
     face_layers: int  # of a box, that a product with H fetches along one axis
     entries_per_row = 0  # of a sparse local matrix, if "assembled" asks for one
     has_channels = False  # `channel_count` differs from one, so the boxes must be counted one by one
+    lists_boxes = False  # they are no products of cells, so `listed` counts them
     dense_bytes = 0.0  # that the dense matrices of the widest cell take
 
     @abstractmethod
     def cell_sizes(self, explicit: bool) -> tuple[Sizes, Sizes]:
         """Returns the unknowns that each cell owns, and those that it works on in an implicit or an explicit step."""
+
+    def listed(self, boxes: list[Box]) -> Census:
+        """Returns the census of these boxes, in a family that lists them."""
+        raise NotImplementedError
 
     def channel_count(self, box: Box) -> int:
         """Returns the factor on the product of a box's cell sizes, where it has channels that those leave out."""

@@ -4,7 +4,7 @@ Each family of bases has a subclass. It builds the family's solvers, and imports
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from math import inf
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
@@ -19,6 +19,7 @@ from solvers.model.experiment import Experiment
 from solvers.model.reflections import Reflection, centred_box, is_mirrored
 from solvers.model.system import System
 from solvers.resolution.agitation import chosen_extent
+from solvers.resolution.awake import likely_boxes
 from solvers.resolution.costs import Costs
 from solvers.resolution.mean_field import Profile, mean_field
 from solvers.resolution.tunnelling import may_tunnel
@@ -47,8 +48,17 @@ class Restriction(NamedTuple):
     floor: float  # a level below the lowest of them, at which a flow's matrices can be solved
     room: float  # by which a shift may lie below that floor
     gap: float  # from the highest of them to the next level
-    parity: int
+    parity: int | None  # if it is known beforehand
     stiffness: float = 1.0  # the factor on the chosen Robin parameter
+
+
+@dataclass(frozen=True, eq=False)
+class Known(Generic[S]):
+    """The lowest states in another space of the same family."""
+
+    space: S
+    states: list[Array]
+    energies: list[float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +113,20 @@ class Design(ABC, Generic[B, S]):
     def space(self, comm: "MPI.Comm", owners: dict[Box, int] | None = None) -> S:
         """Builds the space, and deals the boxes that are awake unless their owners are given. It is collective."""
 
+    def space_for(
+        self, system: System, comm: "MPI.Comm", known: Known[S] | None = None, owners: dict[Box, int] | None = None
+    ) -> S:
+        """Builds the space for a search. A family may fit its functions to the `known` states. It is collective."""
+        return self.space(comm, owners)
+
+    def likely_boxes(self, neglected: float, ionised: bool = False) -> list[Box]:
+        """Returns the stored boxes that hold more than can be neglected, at rest or once an electron has left."""
+        return likely_boxes(self.decomposition, self.profiles, neglected, ionised)
+
+    def smaller(self) -> "Iterator[tuple[Design[B, S], str]]":
+        """Yields ever smaller designs, each with the keys that give it, for a message on what would fit."""
+        return iter(())
+
     @abstractmethod
     def subdomains(self, space: S, system: System, set_up: "LocalSetUp") -> "Subdomains":
         """Builds the operator, and each box's Mat and KSP. It is collective."""
@@ -153,6 +177,10 @@ class Design(ABC, Generic[B, S]):
     def stored_arrays(self, space: S, state: Array) -> dict[str, tuple[Any, str]]:
         """Returns what a result holds of the basis, by path and with units, given the first state. It is collective."""
         return {}
+
+    def check_surface(self, nodes: Array) -> None:
+        """Raises ValueError if no flux can be read off these nodes of the first axis."""
+        return
 
     def determinant_overlaps(self, electrons: int) -> Array | None:
         """Returns the overlaps of the first determinants of two neighbouring boxes, if the basis has such."""

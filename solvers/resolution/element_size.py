@@ -3,7 +3,7 @@
 Each rule bounds one source of error in the energy, weighted by how much of the state can be there.
 """
 
-from math import comb, factorial, sqrt
+from math import comb, factorial, log10, sqrt
 
 import numpy as np
 
@@ -25,6 +25,13 @@ CUSP_GROWTH = 0.9  # of an element's size, per distance from a rough nucleus
 KINK_LENGTHS = 3  # decay lengths of a law with a kink, that the element at the nucleus may span
 SLANTED_RISE = 4  # kinetic energies above a level, up to which the mesh follows a slanted wall; empirical
 EXCITED_MARGIN = 10  # by which the elements for a given starting state aim below the allowed error
+# The default degree grows with the digits asked for, and is 8 at the default accuracy. The rule is empirical, and
+# trades fewer unknowns against a wider stencil; docs/validation.md, Bound states, has the errors that result.
+LEAST_DEGREE, DEGREES_PER_DECADE = 4, 2 / 3
+
+
+def default_degree(tolerances: Tolerances) -> int:
+    return round(LEAST_DEGREE - DEGREES_PER_DECADE * log10(tolerances.energy))
 
 
 def element_sizes(

@@ -83,7 +83,10 @@ def _threshold(task: Task, start: Prepared, keeper: Keeper) -> float | None:
     laser = task.experiment.laser
     if task.experiment.heat or task.experiment.potential or not (laser.pulses or laser.kicks or task.initial):
         return None
-    if (threshold := keeper.find("threshold")) is None:
+    threshold: float | None
+    if not start.space.has_grid and (outer := start.space.reduced.outer):
+        threshold = float(outer.ions[0].levels[0]) + task.system.threshold
+    elif (threshold := keeper.find("threshold")) is None:
         threshold = ionisation_threshold(task, start.design, start.space.comm)
     if threshold is None or (isinstance(start, GroundState) and threshold <= start.energy):
         return None

@@ -82,6 +82,7 @@ class Subdomains(ABC):
         self.space = space
         self._comm = space.comm.Split(space.comm.rank // space.decomposition.team)  # type: ignore[attr-defined]
         self._members: list[Subdomain] = []
+        self._failure = ""
 
     def correct(
         self, stages: Sequence[Stage], residuals: Sequence[Array], states: Sequence[Array]
@@ -91,17 +92,12 @@ class Subdomains(ABC):
         Returns the paper's residuals, as L2 norms over the interfaces and the stages' weights: the change of the
         iterate, and the mismatch between neighbours after it.
         """
-        failure = ""
-        totals = np.zeros(3)  # the two squared norms, and the failures
+        totals = np.zeros(2)
         marching: list[Array | None] = [None] * len(self._members)
 
         def solved(stage: Stage, loads: Iterable[Array], kept: bool) -> Iterator[Array]:
-            nonlocal failure
             for index, (member, load) in enumerate(zip(self._members, loads, strict=True)):
-                try:  # after a failure, go on exchanging, so that no rank waits for this one
-                    correction = 0 * load if failure else member.step(stage, load, marching[index])
-                except LocalFailure as error:
-                    correction, failure = 0 * load, f"the KSP of box {list(cell_indices(member.box))} failed: {error}"
+                correction = self._step(member, stage, load, marching[index])
                 marching[index] = correction if kept else None
                 yield correction
 
@@ -110,12 +106,8 @@ class Subdomains(ABC):
                 self._glue(solved(stage, self._loads(residual), bool(stage.weight) or number + 1 < len(stages)), state)
                 if stage.weight:
                     corrections = [correction for correction in marching if correction is not None]
-                    totals[:2] += stage.weight * np.array(self._on_interfaces(corrections, state))
-            totals[2] = bool(failure)
-            change, mismatch, failures = np.sqrt(self.space.total(totals)).tolist()
-            if failures:
-                raise ConvergenceError(next(filter(None, self.space.comm.allgather(failure))))
-        return change, mismatch
+                    totals += stage.weight * np.array(self._on_interfaces(corrections, state))
+            return self._agreed(totals)
 
     def solved(self, stage: Stage, load: Array) -> Array:
         """Returns the solution of a stage's equations, where the subdomains are `exact`. It is not collective."""
@@ -132,6 +124,22 @@ class Subdomains(ABC):
         self._comm.Free()
         self.hamiltonian.destroy()
         self.space.destroy()
+
+    def _step(self, member: Subdomain, stage: Stage, load: Array, previous: Array | None) -> Array:
+        """Returns a box's correction, or zeros after a failure, so that no rank waits for this one's exchanges."""
+        try:
+            return 0 * load if self._failure else member.step(stage, load, previous)
+        except LocalFailure as error:
+            self._failure = f"the KSP of box {list(cell_indices(member.box))} failed: {error}"
+            return 0 * load
+
+    def _agreed(self, squares: Array) -> tuple[float, float]:
+        """Ends a sweep: returns the roots of two sums over the ranks, or raises any rank's failure on all of them."""
+        failure, self._failure = self._failure, ""
+        change, mismatch, failures = np.sqrt(self.space.total(np.append(squares, bool(failure)))).tolist()
+        if failures:
+            raise ConvergenceError(next(filter(None, self.space.comm.allgather(failure))))
+        return change, mismatch
 
     def _glue(self, corrections: Iterable[Array], state: Array) -> None:
         """Adds the core of each member's correction to `state`. It is collective."""

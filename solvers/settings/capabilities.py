@@ -25,6 +25,7 @@ class Capability(Enum):
     PARITY = auto()  # its states are their values on a mirrored grid, so they can be projected onto a parity
 
     PARTIAL_WAVES = auto()  # `Space.spherical`, on which the observables of a central system rest
+    DETERMINANTS = auto()  # `Space.reduced`, whose ions and outer electrons stand in for the values on a grid
 
     # A run does without these where the family lacks them.
     SLEEP = auto()  # `Operator.leaks`

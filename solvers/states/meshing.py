@@ -10,7 +10,7 @@ from solvers.backend.agreement import on_first_rank
 from solvers.distributed.sleep import RoomCheck
 from solvers.errors import InputError
 from solvers.families.registry import design_mesh
-from solvers.resolution.awake import likely_boxes, mean_field_is_a_guide
+from solvers.resolution.awake import mean_field_is_a_guide
 from solvers.resolution.census import can_be_listed
 from solvers.resolution.design import Design
 from solvers.settings.request import MeshRequest
@@ -61,5 +61,5 @@ def _first_awake(task: Task, design: Design) -> tuple[Box, ...]:
         return ()
     if not mean_field_is_a_guide(task.system, design.extent) or not can_be_listed(design.decomposition):
         return ()
-    likely = likely_boxes(design.decomposition, design.profiles, task.mesh.neglected)
+    likely = design.likely_boxes(task.mesh.neglected)
     return tuple(design.decomposition.with_partners(likely, task.mixes_spins))

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from meshes.axis import Axis
-from meshes.balance import box_cost, deal_boxes
+from meshes.balance import deal_boxes
 from meshes.decomposition import Decomposition
 from meshes.symmetry import Symmetry
 
@@ -20,7 +20,7 @@ def test_no_rank_is_ahead_of_another_by_more_than_one_box(cells, ranks):
     grid = grid_of(13, cells)
     owners = deal_boxes(grid, ranks)
     assert sorted(owners) == sorted(grid.stored_boxes)
-    costs = {box: box_cost(grid, box) for box in owners}
+    costs = {box: grid.work(box) for box in owners}
     loads = [sum(costs[box] for box in owners if owners[box] == rank) for rank in range(ranks)]
     assert max(loads) - min(loads) <= max(costs.values())
 

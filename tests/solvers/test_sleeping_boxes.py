@@ -98,7 +98,7 @@ def test_a_given_state_wakes_the_boxes_on_its_way(run):
 def test_a_ground_state_wakes_what_the_mean_field_misses(run, monkeypatch, states):
     case = {"system": molecule(2, "triplet", (2, 0.0)), "domain": {"extent": 50, "cells": 9}}
     reference = run(case, OFF, f"ground_state.states={states}")
-    monkeypatch.setattr("solvers.states.meshing.likely_boxes", lambda *_: [((4,), (4,))])
+    monkeypatch.setattr("solvers.resolution.design.likely_boxes", lambda *_: [((4,), (4,))])
     result = run(case, f"ground_state.states={states}", command="validate")
     assert 1 < result.summary["size"]["awake_subdomains"] < 40
     assert result.summary["energies"] == pytest.approx(reference.summary["energies"], abs=1e-9)

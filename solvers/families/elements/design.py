@@ -1,7 +1,7 @@
 """Graded Lobatto axes that follow from the accuracy, cut into overlapping cells."""
 
 from dataclasses import dataclass, replace
-from math import ceil, log10
+from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +17,6 @@ from solvers.errors import InputError
 from solvers.families.elements.costs import ElementCosts
 from solvers.families.elements.cutting import cell_starts, default_cells, stretches_of
 from solvers.families.elements.layers import layer_starts, opened_grid, with_layers
-from solvers.families.elements.widening import widened_grid
 from solvers.model.absorber import Absorber
 from solvers.model.continuation import Continuation
 from solvers.model.experiment import Experiment
@@ -27,9 +26,10 @@ from solvers.resolution.costs import Costs
 from solvers.resolution.decay import decay_sizes
 from solvers.resolution.design import COARSE_SHARE, Design, symmetries_of
 from solvers.resolution.drive import Drive
-from solvers.resolution.element_size import SHRINKAGE, anchors_of, element_sizes
+from solvers.resolution.element_size import SHRINKAGE, anchors_of, default_degree, element_sizes
 from solvers.resolution.mean_field import Profile
 from solvers.resolution.moving_sizes import Snapshot, moving_sizes, snapshots_of
+from solvers.resolution.widening import widened_grid
 from solvers.settings.capabilities import Capability
 from solvers.settings.request import Basis, MeshRequest
 from solvers.settings.task import Task
@@ -43,16 +43,13 @@ if TYPE_CHECKING:
 
 MOST_ELEMENTS = 20_000  # per axis; a limit of cost, which catches mistaken input
 EXTRA_DEGREES = 2  # of the finer basis; a single one may add nothing to a state that is even or odd in an element
-# The default degree grows with the digits asked for, and is 8 at the default accuracy. The rule is empirical, and
-# trades fewer unknowns against a wider stencil; docs/validation.md, Bound states, has the errors that result.
-LEAST_DEGREE, DEGREES_PER_DECADE = 4, 2 / 3
 
 
 @dataclass(frozen=True)
 class ElementBasis(Basis):
     """The settings of Lobatto elements. None leaves a choice to the rules."""
 
-    capabilities = frozenset(Capability) - {Capability.PARTIAL_WAVES}
+    capabilities = frozenset(Capability) - {Capability.PARTIAL_WAVES, Capability.DETERMINANTS}
 
     degree: int | None = None
     edges: tuple[float, ...] | None = None
@@ -74,7 +71,7 @@ class ElementDesign(Design[ElementBasis, "GridSpace"]):
         cls, system: System, experiment: Experiment | None, request: MeshRequest[ElementBasis], profiles: list[Profile]
     ) -> "ElementDesign":
         basis = request.basis
-        degree = basis.degree or round(LEAST_DEGREE - DEGREES_PER_DECADE * log10(request.tolerances.energy))
+        degree = basis.degree or default_degree(request.tolerances)
         if basis.edges:
             edges = [np.array(basis.edges)] * system.dimension
         else:
@@ -158,11 +155,7 @@ class ElementDesign(Design[ElementBasis, "GridSpace"]):
         return float(max(np.diff(axis.edges)[Contour(axis, self.layer, 1.0).unscaled].max() for axis in axes))
 
     def widest_spacing(self, reach: float) -> float:
-        inner = 0.999 * reach  # an element that only touches the rim does not count
-        return max(
-            float(np.diff(axis.edges)[(axis.edges[:-1] < inner) & (axis.edges[1:] > -inner)].max()) / axis.degree
-            for axis in self.decomposition.axes
-        )
+        return max(axis.widest_spacing(reach) for axis in self.decomposition.axes)
 
 
 def _edges(

@@ -11,7 +11,7 @@ from meshes.decomposition import Decomposition
 from meshes.scaled_axis import layer_depths
 from meshes.symmetry import Box
 from meshes.tensors import Array
-from solvers.families.elements.widening import extended_grid
+from solvers.resolution.widening import extended_grid
 
 # The ratio of neighbouring elements in a layer. It is empirical: a wave has died out before they are too long for it.
 LAYER_GROWTH = 1.5

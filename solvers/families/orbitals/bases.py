@@ -12,9 +12,9 @@ from meshes.bases.conforming import conforming_basis, natural_orbitals
 from meshes.grading import graded_edges
 from meshes.tensors import Array
 from solvers.errors import InputError
-from solvers.families.orbitals.covariance import covariances, energy_scale
 from solvers.model.system import System
 from solvers.resolution.contracted import MOST_COUNT, per_cell
+from solvers.resolution.covariance import covariances, energy_scale
 from solvers.resolution.element_size import SHRINKAGE, anchors_of, element_sizes
 from solvers.resolution.mean_field import Profile
 from solvers.settings.capabilities import Capability

@@ -22,7 +22,7 @@ def widened_grid(
 
     The nearest wall moves to `extent` or further, with an edge at `clear`, and all others by as much.
     """
-    steps = [_outward_steps(axis, clear - grid.nearest_wall, extent - grid.nearest_wall) for axis in grid.axes]
+    steps = [outward_steps(axis, clear - grid.nearest_wall, extent - grid.nearest_wall) for axis in grid.axes]
     return extended_grid(grid, awake, steps)
 
 
@@ -49,7 +49,7 @@ def extended_grid(
     return wider, tuple(wider.with_partners(shifted_boxes, False))
 
 
-def _outward_steps(axis: Axis, clear: float, growth: float) -> Array:
+def outward_steps(axis: Axis, clear: float, growth: float) -> Array:
     """Returns the distances of the new edges from the old wall, with one at `clear` and the last `growth` or more."""
     size = float(np.diff(axis.edges)[[0, 1, -2, -1] if len(axis.edges) > 2 else 0].max())
     marks = [0.0, clear] if clear > size * THINNEST_SHARE else [0.0]

@@ -1,0 +1,1 @@
+"""Determinants of natural orbitals, and ions with outer electrons, as in docs/many-electrons.md."""

@@ -1,0 +1,366 @@
+"""Determinants and ion states: how many an accuracy asks for, and how their spaces are built."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import ceil, comb, log10, prod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from meshes.axis import Axis
+from meshes.balance import deal_boxes
+from meshes.bounds import Ends
+from meshes.fock.grid import DeterminantGrid
+from meshes.fock.integrals import Integrals
+from meshes.fock.ions import Outskirts
+from meshes.fock.remainder import Remainder
+from meshes.fock.sector import Sector
+from meshes.fock.subspace import added_to
+from meshes.resampling import resampled
+from meshes.symmetry import Box
+from meshes.tensors import Array
+from solvers.errors import InputError
+from solvers.families.determinants.costs import DeterminantCosts
+from solvers.families.determinants.driven import ION_STATES, driven_guide, ion_guide
+from solvers.families.determinants.ions import outskirts_of
+from solvers.families.determinants.mesh import axes_of, grid_of, inner_ends, outer_cells
+from solvers.families.determinants.natural import (
+    energy_scale,
+    improved_guide,
+    pilot_guide,
+    pilot_orbitals,
+    pool_of,
+    pool_size,
+    ranked,
+    sector_of,
+)
+from solvers.families.determinants.terms import Terms
+from solvers.model.absorber import Absorber
+from solvers.model.experiment import Experiment
+from solvers.model.system import System
+from solvers.resolution.costs import Costs
+from solvers.resolution.design import Design, Known, Restriction
+from solvers.resolution.drive import Drive
+from solvers.resolution.mean_field import Profile
+from solvers.resolution.widening import outward_steps
+from solvers.settings.capabilities import Capability
+from solvers.settings.request import Basis, MeshRequest
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+    from solvers.distributed.determinant_space import DeterminantSpace
+    from solvers.schwarz.subdomains import LocalSetUp, Subdomains
+
+ORDER = 6  # the power of the orbitals per direction with which the error is taken to fall; it falls faster
+EXTRA_DEGREES = 2  # of the finer basis's axes, so that the estimate sees their error too
+# These are empirical. They trade the size of the basis against its error, which the estimates then check.
+PILOT_GAIN = 0.3  # of the accuracy; a smaller gain ends the pilot's rounds
+LEFT_OUT = 0.2  # of the accuracy, that the orbitals which are left out may hold
+GROWTH = {1: 0.13, 2: 0.35}  # of the orbitals, per level of refinement and for the finer basis, by the dimension
+FIRST_POOL = {1: 20, 2: 50}  # the orbitals that the first pool is made for
+ION_STATES_PER_DIGIT, INNER_TAIL = (
+    2,
+    0.1,
+)  # and the ion's electrons beyond the inner cell, in units of the state's error
+LEAST_WINDOW = 0.3  # hartree, above the lowest state of two electrons less, in which others are kept
+SHELL_SIZE = 200_000  # determinants, from which an inner cell with outer ones has two shells
+MOST_PILOT_WORK = 1e9  # multiplications in one product with H; beyond it, no machine could hold the real solve
+
+
+@dataclass(frozen=True)
+class DeterminantBasis(Basis):
+    """The settings of determinants. None leaves a choice to the rules."""
+
+    capabilities = frozenset(
+        {
+            *(Capability.DETERMINANTS, Capability.EXCITED_STATES, Capability.BARE_COULOMB, Capability.PROPAGATION),
+            *(Capability.PHOTOELECTRONS, Capability.SLEEP, Capability.OPEN_BOX, Capability.COMPANIONS),
+        }
+    )
+
+    orbitals: int | None = None
+    ion_states: int | None = None  # the ion's lowest; others come with them
+
+    @property
+    def fixed_by(self) -> str:
+        return "basis.orbitals" if self.orbitals else ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
+    """A discretisation by determinants. Its orbitals are those that hold most of the guide, in the inner cell."""
+
+    trusted_order = ORDER
+
+    decomposition: DeterminantGrid  # its numbers of ion states are estimates, and a space has the true ones
+    guide: Array  # with an axis for each direction's nodes, and a last one for its functions
+    guide_axes: tuple[Axis, ...]
+    errors: Array  # hartree, that are expected with each number of orbitals
+    driven: bool = False  # the guide allows for a propagation, so no bound state may replace it
+    inner: Ends | None = None  # the inner cell, if there are outer ones
+    window: float = 0.0  # hartree, for the states of two electrons less
+
+    @classmethod
+    def of(
+        cls,
+        system: System,
+        experiment: Experiment | None,
+        request: MeshRequest[DeterminantBasis],
+        profiles: list[Profile],
+    ) -> "DeterminantDesign":
+        tolerances, profile, inner, window = request.tolerances, profiles[0], None, 0.0
+        terms = Terms(system, axes := axes_of(system, experiment, request, profiles))
+        sector, gap = sector_of(terms, 0), energy_scale(profiles)
+        levels = len(profile.levels) if system.dimension == 1 else sector.up + request.states - 1
+        first = pilot_orbitals(sector, system.dimension, levels)
+        _check_reach(system, sector._replace(orbitals=first))
+        pool = pool_of(
+            terms,
+            profiles,
+            pool_size(max(request.basis.orbitals or 0, FIRST_POOL[system.dimension], first), tolerances.energy),
+        )
+        guide = pilot_guide(terms, pool, first, request.states, gap, PILOT_GAIN * tolerances.energy)
+        if experiment:
+            drive, leaves = Drive.of(system, experiment), system.lets_electrons_leave
+            ion = ion_guide(terms, pool, profile, ION_STATES, gap) if leaves else pool[:, :0]
+            if leaves:
+                core = ion if experiment.photoelectrons else ion_guide(terms, pool, profile, 1, gap)
+                inner = inner_ends(
+                    system, experiment, axes[0], core if core.size else guide, INNER_TAIL * tolerances.state
+                )
+                window = max(LEAST_WINDOW, 2 * drive.frequency) * (1 + request.refinement)
+            guide = driven_guide(terms, guide, ion, profile, drive, gap)
+        guide, guide_axes = guide.reshape(*terms.shape, -1), axes
+        if inner:
+            terms = Terms(system, axes := axes_of(system, experiment, request, profiles, inner))
+        held = _held(guide, guide_axes, grid_of(system.symmetry, axes, 1, 1, inner, 1))
+        errors = np.cumsum(ranked(terms, held, _level(profiles), gap)[0][::-1])[::-1]
+
+        orbitals = request.basis.orbitals or max(int(np.sum(errors > LEFT_OUT * tolerances.energy)), levels + 1)
+        for _ in range(0 if request.basis.orbitals else request.refinement):
+            orbitals = more_orbitals(orbitals, system.dimension)
+        orbitals = _checked_count(request, sector, orbitals, prod(terms.shape) if not inner else int(held.any(1).sum()))
+        states = (
+            request.basis.ion_states
+            or ceil(-ION_STATES_PER_DIGIT * log10(tolerances.energy)) * (2 + request.refinement) // 2
+        )
+        basis = DeterminantBasis(orbitals, states if inner else None)
+        per_side = outer_cells(axes[0], inner, request.cells) if inner else 0
+        shells = (
+            1 + (sector._replace(orbitals=orbitals).size > SHELL_SIZE) if inner else min(request.cells or 2, orbitals)
+        )
+        grid = grid_of(system.symmetry, axes, orbitals, shells, inner, per_side, _likely_channels(sector, basis))
+        request = replace(request, basis=basis, cells=1 + 2 * per_side if inner else shells)
+        return cls(
+            request=request,
+            decomposition=grid,
+            profiles=profiles,
+            guide=guide,
+            guide_axes=guide_axes,
+            errors=errors,
+            driven=bool(experiment),
+            inner=inner,
+            window=window,
+        )
+
+    def finer(self, system: System) -> "DeterminantDesign":
+        basis = self.request.basis
+        more = DeterminantBasis(
+            more_orbitals(self.orbitals, system.dimension), basis.ion_states and basis.ion_states * 3 // 2 + 1
+        )
+        return self._with(self._axes(self.degree + EXTRA_DEGREES), more)
+
+    def coarser(self, system: System) -> "DeterminantDesign":
+        return self.with_degree(self.degree - 1)
+
+    def with_degree(self, degree: int) -> "DeterminantDesign":
+        """Returns the same cells with axes of another degree, and with orbitals and ion states in proportion."""
+        share, basis = degree / self.degree, self.request.basis
+        orbitals = self.orbitals + int(np.sign(share - 1)) * max(round(abs(share - 1) * self.orbitals), 1)
+        scaled = DeterminantBasis(
+            max(orbitals, self.decomposition.sector.up), basis.ion_states and ceil(basis.ion_states * share**3)
+        )
+        return self._with(self._axes(degree), scaled)
+
+    def widened(self, clear: float, absorber: Absorber) -> "DeterminantDesign":
+        (axis,) = self.decomposition.axes
+        steps = outward_steps(axis, clear - axis.extent, clear + absorber.width - axis.extent)
+        axis = replace(axis, edges=np.concatenate([axis.edges[0] - steps[::-1], axis.edges, axis.edges[-1] + steps]))
+        wider = self._with((axis,), self.request.basis, outer_cells(axis, self.inner, None) if self.inner else 0)
+        return replace(wider, awake=tuple(wider.likely_boxes(1.0)) if self.awake else ())
+
+    def smaller(self) -> Iterator[tuple["DeterminantDesign", str]]:
+        for orbitals in range(min(self.orbitals, len(self.errors)) - 1, self.decomposition.sector.up, -1):
+            design = self._with(self.decomposition.axes, replace(self.request.basis, orbitals=orbitals))
+            yield (
+                design,
+                f"basis.orbitals = {orbitals}, for an error of about {self.errors[orbitals] / LEFT_OUT:.0e} hartree",
+            )
+
+    def likely_boxes(self, neglected: float, ionised: bool = False) -> list[Box]:
+        """Returns the boxes with at most one outer electron, and if `ionised` those with the second one nearby."""
+        grid = self.decomposition
+        near = {
+            site
+            for site, run in grid.owned.items()
+            if ionised and (run.stop == grid.chains.start or run.start == grid.chains.stop)
+        }
+        return [box for box in grid.stored_boxes if len(outer := grid.outer_sites(box)) < 2 or near & set(outer)]
+
+    def space(self, comm: "MPI.Comm", owners: dict[Box, int] | None = None) -> "DeterminantSpace":
+        raise NotImplementedError("the orbitals follow from the system, so `space_for` builds this space")
+
+    def space_for(
+        self,
+        system: System,
+        comm: "MPI.Comm",
+        known: "Known[DeterminantSpace] | None" = None,
+        owners: dict[Box, int] | None = None,
+    ) -> "DeterminantSpace":
+        from solvers.backend.agreement import on_first_rank
+        from solvers.distributed.determinant_space import DeterminantSpace
+
+        solved = None
+        if known and not self.driven:
+            solved = known.space, np.stack([known.space.whole(state)[0] for state in known.states], -1), known.energies
+        orbitals, integrals, outer = on_first_rank(comm, lambda: self._functions(system, solved))
+        grid = replace(self.decomposition, channels=tuple(len(ions.levels) for ions in outer.ions) if outer else ())
+        awake = set(owners or self.awake or grid.stored_boxes)
+        boxes = [box for box in grid.stored_boxes if box in awake or len(grid.outer_sites(box)) < 2]
+        return DeterminantSpace(grid, comm, deal_boxes(grid, comm.size, boxes), orbitals, integrals, outer)
+
+    def subdomains(self, space: "DeterminantSpace", system: System, set_up: "LocalSetUp") -> "Subdomains":
+        from solvers.families.determinants.subdomains import DeterminantSubdomains
+
+        return DeterminantSubdomains(space, system, set_up)
+
+    def restriction(self, space: "DeterminantSpace", system: System) -> Restriction:
+        from solvers.families.determinants.start import start_and_floor
+
+        gap = energy_scale(self.profiles)
+        return Restriction(lambda state: state, *start_and_floor(space, self.profiles), gap, gap, None)
+
+    def check_surface(self, nodes: Array) -> None:
+        if not np.isin(nodes, self.decomposition.outer_nodes).all():
+            raise ValueError("should lie at least one element outside the inner cell")
+
+    def describe(self) -> str:
+        words = f"determinants of {self.orbitals} orbitals"
+        if not self.inner:
+            return words
+        outside = f"{len(self.decomposition.outer_nodes) // self.degree} elements of degree {self.degree}"
+        return f"{words} from {self.inner[0]:g} to {self.inner[1]:g} bohr, and ion states on {outside}"
+
+    @property
+    def orbitals(self) -> int:
+        return self.decomposition.shells[-1]
+
+    @property
+    def costs(self) -> Costs:
+        return DeterminantCosts(self.decomposition)
+
+    @property
+    def order(self) -> float:
+        return ORDER
+
+    @property
+    def degree(self) -> int:
+        return self.decomposition.axes[0].degree
+
+    @property
+    def widest_element(self) -> float:
+        return float(np.diff(self.decomposition.axes[0].edges).max())
+
+    def widest_spacing(self, reach: float) -> float:
+        return self.decomposition.axes[0].widest_spacing(reach)
+
+    def _axes(self, degree: int) -> tuple[Axis, ...]:
+        return tuple(replace(axis, degree=degree) for axis in self.decomposition.axes)
+
+    def _with(self, axes: tuple[Axis, ...], basis: DeterminantBasis, per_side: int = 0) -> "DeterminantDesign":
+        """Returns the design on other axes and with other counts. The cells stay, unless `per_side` is given."""
+        assert basis.orbitals
+        old, per_side = self.decomposition, per_side or max(len(self.decomposition.left) - 1, 0)
+        nodes = grid_of(old.symmetry, axes, 1, 1, self.inner, per_side).inner_nodes
+        basis = replace(basis, orbitals=(orbitals := min(basis.orbitals, nodes.stop - nodes.start)))
+        grid = grid_of(
+            old.symmetry,
+            axes,
+            orbitals,
+            min(len(old.shells) - 1, orbitals),
+            self.inner,
+            per_side,
+            _likely_channels(old.sector, basis),
+        )
+        return replace(self, request=replace(self.request, basis=basis), decomposition=grid)
+
+    def _functions(
+        self, system: System, solved: "tuple[DeterminantSpace, Array, list[float]] | None"
+    ) -> tuple[Array, Integrals, Outskirts | None]:
+        """Returns the orbitals and all that follows from them. Any states that are `solved` already improve them."""
+        grid, gap = self.decomposition, energy_scale(self.profiles)
+        terms, guide = Terms(system, grid.axes), _held(self.guide, self.guide_axes, grid)
+        if solved:
+            left, _, right = np.linalg.svd(
+                resampled(solved[0].whole_orbitals, solved[0].quadrature, grid.axes), full_matrices=False
+            )
+            pool = pool_of(terms, self.profiles, pool_size(self.orbitals, self.request.tolerances.energy))
+            guide = improved_guide(terms, pool, left @ right, solved[1], np.array(solved[2]), gap)
+        orbitals = np.linalg.qr(ranked(terms, guide, _level(self.profiles), gap)[1][:, : self.orbitals])[0]
+        if orbitals.shape[1] < self.orbitals:  # the guide has run out, so smooth functions fill up
+            pool = _held(pool_of(terms, self.profiles, 2 * self.orbitals).reshape(*terms.shape, -1), grid.axes, grid)
+            for function in pool.T:
+                orbitals = np.hstack([orbitals, added_to(orbitals, function[:, None])])[:, : self.orbitals]
+        orbitals, fields = terms.fitted(orbitals, guide)
+        integrals, outer = terms.integrals(orbitals, fields), None
+        if count := self.request.basis.ion_states:
+            mean_field = integrals.one_body + orbitals.T @ (terms.mean_field(guide) * orbitals)
+            outer = outskirts_of(terms, grid, orbitals, fields, integrals, mean_field, count, self.window)
+        return orbitals[grid.inner_nodes], integrals, outer
+
+
+def more_orbitals(count: int, dimension: int) -> int:
+    """Returns the orbitals of a clearly better basis. At least two are added, since they are even and odd in turn."""
+    return count + max(round(GROWTH[dimension] * count), 2)
+
+
+def _held(guide: Array, axes: tuple[Axis, ...], grid: DeterminantGrid) -> Array:
+    """Returns a guide on a grid's nodes, as columns, without its part outside the inner cell."""
+    values = resampled(guide, axes, grid.axes)
+    values[grid.outer_nodes] = 0
+    return values
+
+
+def _level(profiles: list[Profile]) -> float:
+    """Returns about the highest occupied level of the mean field."""
+    return float(profiles[0].levels[-1] + sum(profile.levels[0] - profile.potential.min() for profile in profiles[1:]))
+
+
+def _likely_channels(sector: Sector, basis: DeterminantBasis) -> tuple[int, ...]:
+    """Estimates the numbers of ion states. An odd number of electrons leaves the outer pair a choice of two spins."""
+    if not (basis.ion_states and basis.orbitals):
+        return ()
+    first = Remainder(sector._replace(orbitals=basis.orbitals), 1)
+    second = min(1 + (sector.up + sector.down) % 2, first.next.size)
+    return (min(basis.ion_states + second * basis.orbitals + 2 * sector.up, first.size), second)[: 1 + bool(second)]
+
+
+def _checked_count(request: MeshRequest[DeterminantBasis], sector: Sector, orbitals: int, nodes: int) -> int:
+    if orbitals < sector.up:
+        raise InputError("basis.orbitals", f"should be at least {sector.up}, the number of electrons of one spin")
+    if request.basis.orbitals and orbitals > nodes:
+        raise InputError("basis.orbitals", f"exceeds the {nodes} nodes that carry them; lower basis.element_size")
+    return min(orbitals, nodes)
+
+
+def _check_reach(system: System, pilot: Sector) -> None:
+    """Raises InputError if even the first small solve would be slow."""
+    n, up, down = pilot
+    if n**4 * (comb(n, up - 1) * comb(n, down - 1) if down else comb(n, max(up - 2, 0)) / 4) > MOST_PILOT_WORK / 2:
+        needed = Sector(2 * up + 2, up, down).size
+        raise InputError(
+            "system.electrons",
+            f"{system.electrons} need some {float(needed):.0e} determinants or more, which no machine holds; "
+            "about 8 on a line, or 5 in a plane, fit on a workstation",
+        )

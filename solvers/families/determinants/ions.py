@@ -1,0 +1,96 @@
+"""The choice of the ion states, and the other parts of the `Outskirts`.
+
+Beside two outer electrons, the inner cell keeps the lowest states of the rest. Beside one, it keeps
+- the ion's lowest states, and their response to a field;
+- what is left when an electron is taken out of the ground state, which includes holes in the inner shells;
+- each state of the first kind with one more electron in any orbital, so that the second electron has a way out.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from meshes.fock.grid import CHAIN, DeterminantGrid
+from meshes.fock.integrals import Integrals
+from meshes.fock.ions import IonStates, Outskirts
+from meshes.fock.remainder import Remainder
+from meshes.fock.subspace import added_to, lowest_states
+from meshes.tensors import Array
+from solvers.families.determinants.terms import Terms
+
+# These are empirical. They trade the number of states, and the time of their search, against the error.
+RESPONDING = 3  # of the ion's lowest states, whose response to a field is kept
+MOST_SECOND = 3  # states of two electrons less, for each spin of the outer pair
+RESIDUAL, ROUGH_RESIDUAL = 1e-4, 1e-2  # hartree, of the states that matter most, and of those that only span a space
+
+
+def outskirts_of(
+    terms: Terms,
+    grid: DeterminantGrid,
+    orbitals: Array,
+    fields: Array,
+    integrals: Integrals,
+    mean_field: Array,
+    count: int,
+    window: float,
+) -> Outskirts:
+    """Returns the outskirts with the ion's lowest `count` states, for orbitals in which the mean field has this matrix.
+
+    The states of two electrons less are those within `window` of their lowest.
+    """
+    first = Remainder(grid.sector, 1)
+    second = [_second_ions(first.next, integrals, window)] if first.next.size else []
+    ions = (_first_ions(first, integrals, count, second), *second)
+
+    nodes, places, (kinetic,) = grid.outer_nodes, grid.outer_places, terms.kinetic
+    line, chains = np.zeros((grid.line_size,) * 2), np.zeros((orbitals.shape[1], 2 * CHAIN))
+    line[np.ix_(places, places)] = kinetic[np.ix_(nodes, nodes)]
+    for bridge, links in zip(grid.bridges, (np.arange(CHAIN), np.arange(2 * CHAIN - 1, CHAIN - 1, -1)), strict=True):
+        coupling = orbitals.T @ kinetic[:, nodes[np.searchsorted(places, bridge)]]
+        chains[:, links] = chain = _chain(coupling, mean_field)
+        own = grid.chains.start + links
+        line[np.ix_(own, own)] = chain.T @ mean_field @ chain
+        line[bridge, own[0]] = line[own[0], bridge] = coupling @ chain[:, 0]
+    potential, outer_fields = np.zeros(grid.line_size), np.zeros((grid.line_size, *fields.shape[1:]))
+    potential[places], outer_fields[places] = terms.potential[nodes], fields[nodes]
+    return Outskirts(ions, chains, line, potential, outer_fields)
+
+
+def _chain(coupling: Array, mean_field: Array) -> Array:
+    """Returns the functions that an electron passes on its way in from a bridge (Lanczos's), padded with zeros."""
+    chain = added_to(np.zeros((len(coupling), 0)), coupling[:, None])
+    for _ in range(CHAIN - 1):
+        chain = np.hstack([chain, added_to(chain, mean_field @ chain[:, -1:])])
+    return np.pad(chain, [(0, 0), (0, CHAIN - chain.shape[1])])
+
+
+def _second_ions(remainder: Remainder, integrals: Integrals, window: float) -> IonStates:
+    def with_sign(sign: int, states: Array) -> Array:
+        return (states - sign * remainder.spins_swapped(states)) / 2
+
+    found = [lowest_states(remainder, integrals, MOST_SECOND, RESIDUAL, partial(with_sign, sign)) for sign in (1, -1)]
+    levels, states = np.concatenate([levels for levels, _ in found]), np.hstack([states for _, states in found])
+    signs = np.repeat([1.0, -1.0], [len(levels) for levels, _ in found])
+    kept = np.argsort(levels, kind="stable")[: np.sum(levels <= levels.min() + window)]
+    return IonStates(tuple(remainder.whole), 2, states[:, kept], levels[kept], signs[kept])
+
+
+def _first_ions(remainder: Remainder, integrals: Integrals, count: int, second: list[IonStates]) -> IonStates:
+    whole, orbitals = Remainder(remainder.whole), remainder.whole.orbitals
+    lowest = lowest_states(remainder, integrals, RESPONDING, RESIDUAL)[1]
+    pushed = remainder.one_body(integrals.position, lowest)
+    holes = whole.lowered(lowest_states(whole, integrals, 1, ROUGH_RESIDUAL)[1])[:, :, 0].T
+    holes = np.linalg.svd(holes, full_matrices=False)[0][:, : remainder.whole.up + 1]
+    groups = [
+        lowest_states(remainder, integrals, count, ROUGH_RESIDUAL)[1],
+        pushed,
+        remainder.apply(integrals, pushed),
+        holes,
+    ]
+    for ions in second:
+        groups += [remainder.raised(np.eye(orbitals)[:, None] * state[:, None]) for state in ions.states.T]
+    basis = lowest
+    for group in groups:
+        basis = np.hstack([basis, added_to(basis, group, remainder.with_least_spin)])
+    levels, vectors = np.linalg.eigh(basis.T @ remainder.apply(integrals, basis))
+    return IonStates(tuple(remainder.whole), 1, basis @ vectors, levels, np.ones(len(levels)))
