@@ -17,7 +17,7 @@ from meshes.fock.sector import as_real, from_real
 from meshes.resampling import resampled
 from meshes.symmetry import Box, Site
 from meshes.tensors import Array, other_axes, outer_product
-from solvers.distributed.determinant_densities import Populations, density_matrix, pair_densities, populations
+from solvers.distributed.determinant_densities import Densities
 from solvers.distributed.determinant_tables import Tables
 from solvers.distributed.space import Space, SpinOperator, Transfer
 from solvers.model.reflections import Reflection
@@ -47,6 +47,7 @@ class DeterminantSpace(Space):
         self.layout_of = cache(lambda box: (decomposition.outer_sites(box), decomposition.orbit_scale(box)))
         self.has_pairs = any(len(decomposition.outer_sites(box)) == 2 for box in self.owners)
         self._tables: dict[tuple[np.dtype, bool], Tables] = {}
+        self._densities: Densities | None = None
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -155,31 +156,32 @@ class DeterminantSpace(Space):
     def total_spin(self) -> SpinOperator:
         return _Spin(self)
 
-    def populations(self, state: Array) -> Populations:
-        """Returns where the electrons of a state are. It is collective."""
-        return populations(self, state)
-
-    def density_matrix(self, state: Array) -> Array:
-        """Returns the one-body density matrix on `functions`. It is collective."""
-        return density_matrix(self, state)
+    def densities_of(self, state: Array) -> Densities:
+        """Returns all densities of a state. The last are kept, since several observables want them. It is collective."""
+        is_kept = self._densities is not None and np.array_equal(state, self._densities.state)
+        if not (self.comm.allreduce(is_kept, MPI.LAND) and self._densities):
+            self._densities = Densities(self, state)
+        return self._densities
 
     def orthonormal_form(self, state: Array) -> tuple["DeterminantSpace", Array]:
         return self, state
 
     def natural_functions(self, state: Array) -> tuple[Array, Array]:
         """Returns the ascending natural occupations, and their orbitals as `whole_orbitals` has them."""
-        occupations, vectors = self.comm.bcast(tuple(np.linalg.eigh(self.density_matrix(state))))
+        occupations, vectors = self.comm.bcast(tuple(np.linalg.eigh(self.densities_of(state).matrix)))
         return occupations, (self.functions @ vectors).reshape(*self.whole_orbitals.shape[:-1], -1)
 
     def densities(self, state: Array, axes: tuple[Axis, ...]) -> list[Array]:
-        table = self._node_populations(state)
+        table = self.densities_of(state).on_nodes
         return [np.maximum(table.sum(other_axes(table, k)), 0) / axis.weights for k, axis in enumerate(axes)]
 
     def whole_density(self, state: Array) -> Array:
-        return self._node_populations(state) / outer_product([axis.weights for axis in self.quadrature])
+        return self.densities_of(state).on_nodes / outer_product([axis.weights for axis in self.quadrature])
 
     def pair_densities(self, state: Array) -> list[Array]:
-        return pair_densities(self, state)
+        """Returns what `densities.pair_densities` does for a grid. It is collective."""
+        found = self.densities_of(state)
+        return [] if self.comm.rank else found.pair_densities()
 
     def mean_reflection(self, state: Array, reflection: Reflection) -> float:
         """Returns the mean of a reflection in the part of a state that has no outer electron. It is collective."""
@@ -196,15 +198,9 @@ class DeterminantSpace(Space):
         return _Projection(self, target)
 
     def destroy(self) -> None:
+        self._densities = None
         while self._tables:
             self._tables.popitem()[1].destroy()
-
-    def _node_populations(self, state: Array) -> Array:
-        found = self.populations(state)
-        table = np.sum(self.whole_orbitals @ found.inner.real * self.whole_orbitals, -1)
-        if self.outer:
-            table[self.decomposition.outer_nodes] = found.outer
-        return table
 
 
 class _Spin:

@@ -84,6 +84,10 @@ class Operator(ABC):
         """Returns X state. A family of determinants has it."""
         raise NotImplementedError
 
+    def times_absorber(self, state: Array) -> Array:
+        """Returns the state times the rate at which the absorber damps it. A family of determinants has it."""
+        raise NotImplementedError
+
     def mean_momentum(self, state: Array) -> Array:
         """Returns the mean of P. A family of partial waves has it."""
         raise NotImplementedError

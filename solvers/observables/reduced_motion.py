@@ -32,8 +32,8 @@ class ReducedMeans(StepMeans):
         return watch.has_determinants
 
     def _measured(self, moment: Moment) -> Measured:
-        found = moment.space.reduced.populations(moment.state)
-        dipole, force = self._inner @ found.inner.real.ravel() + self._outer @ found.outer
+        found = moment.space.reduced.densities_of(moment.state)
+        dipole, force = self._inner @ found.inner_matrix.real.ravel() + self._outer @ found.outside
         singles = self._weights @ found.singles
         pairs = np.zeros((4, 4)) if found.pairs is None else self._weights @ found.pairs @ self._weights.T
         one, two = singles[1] + 2 * pairs[0, 1], pairs[1, 1]
@@ -59,10 +59,11 @@ class ReducedCurrents(Observable):
     def sample(self, moment: Moment) -> Readings:
         space, hamiltonian, state = moment.space, moment.hamiltonian, moment.state
         coupling = Coupling(0j, tuple(self._watch.driving.field(moment.number).tolist()))
-        moved, change = hamiltonian.times_position(state), -1j * hamiltonian.apply(state, coupling)
+        moved = hamiltonian.times_position(state)
+        change = -1j * (moment.image + coupling.field[0] * moved) - hamiltonian.times_absorber(state)
         bent = space.inner(moved, -1j * hamiltonian.apply(change, coupling)) + space.inner(
             change, hamiltonian.times_position(change)
         )
         columns = derivative_columns(np.array([2 * space.inner(moved, change).real]), np.array([2 * bent.real]))
-        current: Array = np.sum(self._slopes @ space.reduced.density_matrix(state).imag * self._functions, 1)
+        current: Array = np.sum(self._slopes @ space.reduced.densities_of(state).matrix.imag * self._functions, 1)
         return Readings(columns, {"current_x": (current, "hartree/hbar")})

@@ -17,7 +17,7 @@ from solvers.settings.capabilities import Capability
 from solvers.settings.request import MeshRequest
 from solvers.settings.task import Task
 
-ORDINARY_FIELD = 5e-3  # in which a lax basis gets the usual Schwarz tolerance; empirical
+ORDINARY_FIELD = 5e-3  # in which a loose basis gets the usual Schwarz tolerance; empirical
 MOST_NEGLECTED = 0.1  # the limit of domain.sleep_threshold
 
 
@@ -46,12 +46,12 @@ def with_defaults(task: Task) -> Task:
 
 
 def default_schwarz_tolerance(system: System, experiment: Experiment | None, mesh: MeshRequest) -> float:
-    """Returns the Schwarz tolerance. That of a lax basis goes with the field, lest it hide a weak response."""
-    usual, laxity = mesh.tolerances.schwarz, mesh.basis.laxity
-    if laxity == 1 or not experiment:
+    """Returns the Schwarz tolerance. That of a loose basis goes with the field, lest it hide a weak response."""
+    usual, most = mesh.tolerances.schwarz, mesh.basis.looseness
+    if most == 1 or not experiment:
         return usual
     strength = max([Drive.of(system, experiment).field, *[kick.strength for kick in experiment.laser.kicks]])
-    return float(f"{usual * min(max(strength / ORDINARY_FIELD, 1 / laxity), laxity):.1g}")
+    return float(f"{usual * min(max(strength / ORDINARY_FIELD, 1 / most), most):.1g}")
 
 
 def _completed_scaling(task: Task, experiment: Experiment, given: Absorber) -> Absorber:

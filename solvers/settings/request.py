@@ -13,8 +13,9 @@ class Basis:
     """The settings that only one family of bases has. Each family has a subclass, which checkpoints store."""
 
     capabilities: ClassVar[frozenset[Capability]] = frozenset()
-    laxity: ClassVar[float] = 1.0  # the factor on the accuracy for the steps, the sweeps, the dipole and the harmonics
-    drowsiness: ClassVar[float] = 1.0  # and that on the norm which sleeping boxes may neglect where a pulse ionises
+    laxity: ClassVar[float] = 1.0  # the factor on the accuracy for the steps, the dipole and the harmonics
+    looseness: ClassVar[float] = 1.0  # the most by which the Schwarz tolerance grows in a strong field
+    drowsiness: ClassVar[float] = 1.0  # the factor on the norm which sleeping boxes may neglect where a pulse ionises
     hermitian: ClassVar[bool] = True  # then energies are upper bounds, and the steps keep the norm
 
     @property

@@ -24,6 +24,9 @@ from solvers.model.tables import PotentialTables
 
 ENDS = [0, -1]  # the functions of the chains that touch the bridges
 SHARED_SIZE = 10_000  # determinants, from which sharing their work repays its message; empirical
+# Duhamel's bound adds up amplitudes, where a steady flow adds up probabilities, and the tail of a bound ion nothing. Over
+# a hundred au that is too much by this factor or more, and boxes of two outer electrons cost more than all others.
+LEAK_SHARE = 1 / 30
 ROUNDING_MARGIN = 10  # on the rounding of the largest energy of a determinant; empirical
 
 
@@ -103,19 +106,22 @@ class DeterminantHamiltonian(Operator):
                 target[...] = space.part_of(box, [table])
         return result
 
+    def times_absorber(self, state: Array) -> Array:
+        return state * self._rates
+
     def energy_parts(self, state: Array, energy: float) -> dict[str, float]:
-        matrix = self._space.density_matrix(state).real
+        matrix = self._space.densities_of(state).matrix.real
         kinetic, external = (float(np.vdot(term, matrix)) for term in self._one_body_terms)
         return named_parts(kinetic, external, energy - kinetic - external)
 
     def leaks(self, state: Array, vector_potential: Vector = ()) -> Leaks:
-        """Returns bounds of what the kinetic energy takes from each box to its sleeping neighbours."""
+        """Returns estimates of what the kinetic energy takes from each box to its sleeping neighbours."""
         space, norms = self._space, np.zeros(len(self._grid.stored_boxes))
         blocks = space.blocks(state)
         for number, target, mirrored, matrix in self._ways_out:
             block = blocks[number].T if mirrored else blocks[number]
             norms[target] += sqrt(squared(times_real(matrix, block.reshape(len(block), -1))).sum())
-        return Leaks(space.total(norms) ** 2)
+        return Leaks((LEAK_SHARE * space.total(norms)) ** 2)
 
     def rounding_level(self) -> float:
         largest = np.abs(self._space.integrals.one_body).max()
@@ -195,6 +201,11 @@ class DeterminantHamiltonian(Operator):
         """Returns the sum of the outer electrons' positions, shaped for a box's values."""
         x = self._grid.axes[0].nodes
         return np.expand_dims(outer_sum([x[self.line_nodes[self._grid.owned[site]]] for site in sites]), 1)
+
+    @cached_property
+    def _rates(self) -> Array:
+        space = self._space
+        return space.tabulate(lambda box: -self._diagonals(sites, True).imag if (sites := space.layout_of(box)[0]) else 0.0)
 
     @cached_property
     def _tables(self) -> PotentialTables:

@@ -47,6 +47,7 @@ class CoupledBasis(SphericalBasis):
         SphericalBasis.capabilities - {Capability.ASSEMBLED_MATRICES, Capability.ALL_FLOWS} | {Capability.SLEEP}
     )
     laxity = 10.0  # empirical; the limits of l leave far larger errors than steps and sweeps do even so
+    looseness = laxity
     drowsiness = 1e3  # empirical; the bound of that norm lies as far above what the results feel
 
     highest_total_l: int | None = None
