@@ -1,16 +1,8 @@
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 
 from tests.support.marks import repeat
-from tests.support.running import PLAIN_PULSE, molecule, moshinsky, sin2
-
-
-def classical_dipole(system, field, times):
-    def motion(time, state):
-        return [state[1], -(system["trap"] ** 2) * state[0] - system["electrons"] * field(time)]
-
-    return solve_ivp(motion, (0, times[-1] * (1 + 1e-12)), [0, 0], t_eval=times, rtol=1e-10, atol=1e-12).y[0]
+from tests.support.running import PLAIN_PULSE, classical_dipole, molecule, moshinsky, sin2
 
 
 @pytest.mark.parametrize(

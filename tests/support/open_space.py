@@ -3,14 +3,12 @@
 Results are kept as files in the folder that the environment variable SCHWARZWAVE_REFERENCES names, if it is set.
 """
 
-import hashlib
-import os
 from dataclasses import dataclass, field, fields
-from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from tests.support.caching import cached
 from tests.support.continuum import bound_part, departures, doubly_free, scattered
 from tests.support.fourier_grid import LEVELLING, Grid, Model, Splitting
 
@@ -82,7 +80,7 @@ def open_space(case):
     model = Model.of(case)
     duration = float(case.get("propagation", {}).get("duration", model.end))
     photoelectrons = bool(case.get("observables", {}).get("photoelectrons"))
-    more = _cached(_solve, model, duration, photoelectrons)
+    more = cached(VERSION, _solve, model, duration, photoelectrons)
     values = {item.name: float(more.pop(item.name)) for item in fields(Reference) if item.name in more and item.repr}
     values["double_error"] += 0.01 * values["double"]  # A mesh 1.4 times as coarse changes helium's by 0.3%.
     return Reference(model, duration, **values, times=more.pop("times"), forces=more.pop("forces"), more=more)
@@ -94,7 +92,7 @@ def boxed_dipole(case, extent, absorber, times):
     `absorber` is None, or a dictionary with `width` and `strength`.
     """
     absorber = (float(absorber["width"]), float(absorber["strength"])) if absorber else None
-    series = _cached(_solve_boxed, Model.of(case), float(extent), absorber, round(float(times[-1]), 8))
+    series = cached(VERSION, _solve_boxed, Model.of(case), float(extent), absorber, round(float(times[-1]), 8))
     return make_interp_spline(series["times"], series["dipoles"], k=7)(times)
 
 
@@ -187,18 +185,3 @@ def _spectrum(times, forces, duration, energies):
     angle = 2 * np.pi * np.minimum(times / duration, 1)
     signal = times[1] * forces * (0.42 - 0.5 * np.cos(angle) + 0.08 * np.cos(2 * angle))
     return np.abs(np.polyval(signal[::-1], np.exp(1j * times[1] * np.asarray(energies)))) ** 2
-
-
-def _cached(function, *arguments):
-    folder = os.environ.get("SCHWARZWAVE_REFERENCES")
-    if not folder:
-        return function(*arguments)
-    key = hashlib.sha256(repr((VERSION, function.__name__, arguments)).encode()).hexdigest()[:24]
-    path = Path(folder) / f"{key}.npz"
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        unfinished = path.with_suffix(f".{os.getpid()}.npz")
-        np.savez(unfinished, **function(*arguments))
-        unfinished.replace(path)
-    with np.load(path) as stored:
-        return dict(stored)

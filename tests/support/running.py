@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 import pytest
 import tomli_w
+from scipy.integrate import solve_ivp
 
 from app.case.source import case_text
 from app.cli import main
@@ -95,6 +96,15 @@ def sin2(pulse):
     amplitude, frequency, phase = pulse["amplitude"], pulse["frequency"], pulse.get("phase", 0)
     end = 2 * np.pi * pulse["cycles"] / frequency
     return lambda t: amplitude * np.sin(np.pi * t / end) ** 2 * np.sin(frequency * t + phase) * (t <= end)
+
+
+def classical_dipole(system, field, times):
+    """The exact dipole in a harmonic trap, which is that of a driven oscillator whatever the repulsion."""
+
+    def motion(time, state):
+        return [state[1], -(system["trap"] ** 2) * state[0] - system["electrons"] * field(time)]
+
+    return solve_ivp(motion, (0, times[-1] * (1 + 1e-12)), [0, 0], t_eval=times, rtol=1e-10, atol=1e-12).y[0]
 
 
 # An asymmetric molecule under a short, strong pulse, on a small fixed mesh with a nucleus on its middle edge.
