@@ -2,12 +2,14 @@
 
 import argparse
 from collections.abc import Iterable
+from functools import partial
 from itertools import chain
 
 from jobs.benchmark.atoms import atoms
 from jobs.benchmark.contest import HEADER, contest
 from jobs.benchmark.efficiency import STUDIES
 from jobs.benchmark.helium import helium
+from jobs.benchmark.many import many
 from jobs.benchmark.works import WORKS
 
 
@@ -18,14 +20,16 @@ def print_table(rows: Iterable[Iterable[str]]) -> None:
 
 
 def main() -> None:
-    studies = STUDIES | {"atoms": atoms, "helium": helium}
+    studies = STUDIES | {"atoms": atoms, "helium": helium, "many": many}
     parts = [*WORKS, *studies]
     parser = argparse.ArgumentParser(prog="jobs/benchmark.sh", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all)")
     parser.add_argument("--search", action="store_true", help="also try the settings that are known to be too cheap")
     parser.add_argument("--scaled", action="store_true", help="time only some steps of the others' propagations")
     parser.add_argument("--without-idea", action="store_true", help="else it is installed from PyPI on first use")
+    parser.add_argument("--without-pyscf", action="store_true", help="else it is installed from PyPI on first use")
     arguments = parser.parse_args()
+    studies["many"] = partial(many, with_pyscf=not arguments.without_pyscf)
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")
     wanted = arguments.parts or parts

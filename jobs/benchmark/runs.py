@@ -15,6 +15,7 @@ import numpy as np
 
 HERE = Path(__file__).parent
 IDEA = "iDEA-latest==1.1.0"
+PYSCF = "pyscf==2.15.1"
 
 
 @dataclass(frozen=True)
@@ -60,26 +61,46 @@ def fourier(job: dict[str, Any]) -> Run:
 
 def idea(job: dict[str, Any]) -> Run:
     """It gets an environment of its own, on first use."""
-    folder = Path(sys.prefix, "share/idea")
+    return _script(_own_python("idea", IDEA), "with_idea.py", job)
+
+
+def pyscf(job: dict[str, Any], threads: int) -> Run:
+    """Runs PySCF on so many threads. It gets an environment of its own, on first use."""
+    return _script(_own_python("pyscf", PYSCF), "with_pyscf.py", job, {"OMP_NUM_THREADS": str(threads)})
+
+
+def has_pyscf() -> bool:
+    """Installs PySCF if it is missing, and tells whether it is there now."""
+    try:
+        _own_python("pyscf", PYSCF)
+    except (OSError, subprocess.CalledProcessError):
+        return False
+    return True
+
+
+def _own_python(name: str, requirement: str) -> str:
+    """Returns the Python of a contender's own environment, whose NumPy and SciPy need not be ours."""
+    folder = Path(sys.prefix, "share", name)
     if not (folder / "ready").exists():
         subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
-        subprocess.run([folder / "bin/pip", "install", "--quiet", IDEA], check=True)
+        subprocess.run([folder / "bin/pip", "install", "--quiet", requirement], check=True)
         (folder / "ready").touch()
-    return _script(str(folder / "bin/python"), "with_idea.py", job)
+    return str(folder / "bin/python")
 
 
-def _script(python: str, name: str, job: dict[str, Any]) -> Run:
-    seconds, memory, output = timed([python, str(HERE / name), json.dumps(job)])
+def _script(python: str, name: str, job: dict[str, Any], variables: dict[str, str] | None = None) -> Run:
+    seconds, memory, output = timed([python, str(HERE / name), json.dumps(job)], variables)
     found = json.loads(output.splitlines()[-1])
     if some := job.get("timed_steps"):
         seconds += (job["steps"] - some) * found["seconds_per_step"]
     return Run(seconds, memory, found["energy"], found.get("dipoles", []), scaled=bool(some))
 
 
-def timed(words: list[str]) -> tuple[float, int, str]:
+def timed(words: list[str], variables: dict[str, str] | None = None) -> tuple[float, int, str]:
+    environment = os.environ | variables if variables else None
     began = time.perf_counter()
     with tempfile.TemporaryFile("w+") as errors:
-        process = subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors, text=True)
+        process = subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors, text=True, env=environment)
         output = process.stdout.read()  # type: ignore[union-attr]
         _, status, usage = os.wait4(process.pid, 0)
         seconds, process.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
