@@ -1,6 +1,5 @@
 """Determinants and ion states: how many an accuracy asks for, and how their spaces are built."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import ceil, comb, log10, prod
@@ -130,7 +129,7 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
             if leaves:
                 core = ion if experiment.photoelectrons else ion_guide(terms, pool, profile, 1, gap)
                 inner = inner_ends(
-                    system, experiment, axes[0], core if core.size else guide, float(os.environ.get("TAIL",1e-9))
+                    system, experiment, axes[0], core if core.size else guide, INNER_TAIL * tolerances.state
                 )
                 window = max(LEAST_WINDOW, 2 * drive.frequency) * (1 + request.refinement)
             guide = driven_guide(terms, guide, ion, profile, drive, gap)
