@@ -11,6 +11,7 @@ import sys
 import time
 import traceback
 from collections.abc import Sequence
+from functools import partial
 from math import inf
 from pathlib import Path
 
@@ -122,16 +123,22 @@ def _plan(arguments: Arguments) -> int:
 def _solve(arguments: Arguments, started: float, stop_request: StopRequest) -> int:
     comm, options, resume = runtime.start_mpi(), arguments.petsc_options, arguments.resume
     from app.case.loading import load_case
+    from app.case.schema import Case
     from app.results.folder import claimed
     from solvers.backend.agreement import entered_on_first_rank, on_first_rank
 
     runtime.check_launch(comm)
-    name, case = on_first_rank(comm, lambda: load_case(str(arguments.case), arguments.settings, options))
+
+    def loaded(*more: str) -> tuple[str, Case]:
+        return on_first_rank(comm, lambda: load_case(str(arguments.case), [*more, *arguments.settings], options))
+
+    name, case = loaded()
     study = arguments.command == "converge"
     claim = claimed(arguments.output, f"{name}-convergence" if study else name, arguments.overwrite, resume, study)
     with entered_on_first_rank(comm, claim) as folder:
         runtime.start_petsc(options)
         runtime.check_petsc(comm)
+        from app.checkpoints.former_basis import FORMER_RULES, run_in_its_basis
         from app.convergence.running import run_study
         from app.driver import Job, run_job
 
@@ -140,7 +147,8 @@ def _solve(arguments: Arguments, started: float, stop_request: StopRequest) -> i
         job = Job(name, case, folder, arguments.command, options, started, resume, stop_request)
         console = Console(speaks=comm.rank == 0, quiet=arguments.quiet)
         case.system.remarks.tell(console)
-        status = run_study(job, comm, console) if study else run_job(job, comm, console)
+        run = partial(run_study if study else run_job, comm=comm, console=console)
+        status = run_in_its_basis(run, job, lambda: loaded("=".join(FORMER_RULES))[1])
     comm.Barrier()  # the lock is gone before a launcher can end rank 0
     return STATUSES[status]
 

@@ -5,6 +5,7 @@ import os
 import shlex
 import tempfile
 import time
+from functools import partial
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -57,6 +58,7 @@ def run(
     runtime.check_petsc(runtime.start_mpi())
     if resume and output is None:
         raise InputError("resume", "needs the output folder of the run")
+    from app.checkpoints.former_basis import FORMER_RULES, run_in_its_basis
     from app.driver import Job, run_job
     from solvers.backend.agreement import on_first_rank
     from solvers.backend.options import options_in_force
@@ -67,7 +69,11 @@ def run(
         try:
             job = Job(wanted.name, completed, folder, "run", options, started, resume, kept=output is not None)
             with runtime.one_thread():
-                status = run_job(job, comm, console)
+                status = run_in_its_basis(
+                    partial(run_job, comm=comm, console=console),
+                    job,
+                    lambda: wanted.set(dict([FORMER_RULES]))._for_options(options),
+                )
             if status == "interrupted" and (strict or not (folder / ARRAYS).exists()):
                 raise NotConverged("stopped at a checkpoint before checkpoint.wall_time; go on with resume=True")
         except ConvergenceError as error:

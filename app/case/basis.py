@@ -105,7 +105,7 @@ def keys_of(case: Case) -> Keys:
 def keys_in(document: dict[str, Any]) -> Keys:
     """Returns the keys that families read, of a case that is given as nested dictionaries."""
     flat = {f"{table}.{name}": value for table in TABLES for name, value in document.get(table, {}).items()}
-    return defaultdict(lambda: None, flat)
+    return defaultdict(lambda: None, flat | {"system.dimension": document.get("system", {}).get("dimension")})
 
 
 def set_keys(case: Case, changes: Changes) -> None:

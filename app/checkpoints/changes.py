@@ -7,6 +7,7 @@ from typing import Any
 
 from app.case.basis import family_of_case
 from app.case.schema import Case
+from app.checkpoints.former_basis import FORMER_RULES
 from app.results.layout import ARRAYS
 from app.results.reading import read_result
 from solvers.errors import InputError
@@ -97,7 +98,7 @@ def _dumped(case: Case) -> dict[str, Any]:
 
 
 def _keys(case: Case) -> dict[str, Any]:
-    return dict(_flattened("", _dumped(case)))
+    return dict(pair for pair in _flattened("", _dumped(case)) if pair != FORMER_RULES)
 
 
 def _flattened(key: str, value: Any) -> Iterator[tuple[str, Any]]:

@@ -9,6 +9,7 @@ from math import isclose
 from pathlib import Path
 from typing import Any
 
+from app.checkpoints.former_basis import FORMER_RULES
 from app.convergence.files import read_study, write_study
 from app.convergence.study import BASE, VARIATIONS, Study
 from app.results.folder import SCRATCH
@@ -73,5 +74,5 @@ def _first_difference(now: Any, before: Any, key: str = "") -> str:
     elif isinstance(now, float) and isinstance(before, float):
         return "" if isclose(now, before, rel_tol=1e-12) else key
     else:
-        return "" if now == before else key
+        return "" if now == before or (before is None and (key, now) == FORMER_RULES) else key
     return next(filter(None, (_first_difference(*part) for part in parts)), "")

@@ -54,6 +54,8 @@ def choose_family(wish: Wish) -> Changes:
     coupling = coupling or next(family for family in FAMILIES if kind in family.kinds and family.prefers(wish)).coupling
     last = family_named(kind, coupling)
     family = next(x for x in FAMILIES if x is last or (coupling and x.coupling == coupling and x.stores(wish)))
+    if wish.keys["basis.storage"] not in (None, family.storage):
+        raise InputError("basis.storage", f'should be "{family.storage}" for {family.name}')
     for need in wish.needs:
         if not family.serves(need.capability):
             alike = [other for other in FAMILIES if other.coordinates == family.coordinates]

@@ -1,5 +1,6 @@
 """The phases of a run, and whether they fit the job."""
 
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
@@ -44,10 +45,23 @@ def check_teams(task: Task, ranks: int) -> None:
 
 
 def size_check(task: Task, room: Room, propagates: bool) -> SizeCheck:
-    def check(design: Design, finest: Design) -> None:
+    def check_phases(design: Design, finest: Design) -> None:
         check_size(finest, _search_phase(task), room)  # before the clock, which costs time
         for part, phase in phases_of(task, design, finest, propagates)[1:]:
             check_size(part, phase, room)
+
+    def what_would_fit(design: Design) -> str:
+        for smaller, keys in design.smaller():
+            with suppress(InputError):
+                check_phases(smaller, smaller.finer(task.system) if task.estimate_error else smaller)
+                return f"; {keys} would fit"
+        return ""
+
+    def check(design: Design, finest: Design) -> None:
+        try:
+            check_phases(design, finest)
+        except InputError as error:
+            raise InputError(error.key, error.problem + what_would_fit(design)) from None
         if task.experiment:
             with_photoelectron_grid(task.system, task.experiment, design)
 

@@ -56,7 +56,7 @@ ORDER = 6  # the power of the orbitals per direction with which the error is tak
 EXTRA_DEGREES = 2  # of the finer basis's axes, so that the estimate sees their error too
 # These are empirical. They trade the size of the basis against its error, which the estimates then check.
 PILOT_GAIN = 0.3  # of the accuracy; a smaller gain ends the pilot's rounds
-LEFT_OUT = 0.2  # of the accuracy, that the orbitals which are left out may hold
+LEFT_OUT = 0.3  # of the accuracy, that the orbitals which are left out may hold
 GROWTH = {1: 0.13, 2: 0.35}  # of the orbitals, per level of refinement and for the finer basis, by the dimension
 FIRST_POOL = {1: 20, 2: 50}  # the orbitals that the first pool is made for
 ION_STATES_PER_DIGIT, INNER_TAIL = (
@@ -195,10 +195,8 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
     def smaller(self) -> Iterator[tuple["DeterminantDesign", str]]:
         for orbitals in range(min(self.orbitals, len(self.errors)) - 1, self.decomposition.sector.up, -1):
             design = self._with(self.decomposition.axes, replace(self.request.basis, orbitals=orbitals))
-            yield (
-                design,
-                f"basis.orbitals = {orbitals}, for an error of about {self.errors[orbitals] / LEFT_OUT:.0e} hartree",
-            )
+            error = self.errors[orbitals] / LEFT_OUT
+            yield design, f"basis.orbitals = {orbitals}, which is for an accuracy of about {error:.0e} hartree,"
 
     def likely_boxes(self, neglected: float, ionised: bool = False) -> list[Box]:
         """Returns the boxes with at most one outer electron, and if `ionised` those with the second one nearby."""

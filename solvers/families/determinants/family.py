@@ -5,17 +5,13 @@ from solvers.families.determinants.design import DeterminantBasis, DeterminantDe
 from solvers.families.family import Changes, Family, Keys, Refinement, Variations, Wish
 from solvers.settings.capabilities import Capability
 from solvers.settings.request import MeshRequest
+from solvers.settings.tolerances import DEFAULT_ACCURACY, UNPROMISED_ACCURACY
 
 FEWEST_COORDINATES = 4  # from which they are the default; Lobatto elements can hardly afford so many
 FEWEST_ELECTRONS = 3  # at rest; of two, no determinant saves anything
 OWN_KEYS = "basis.orbitals", "basis.ion_states"
-KEYS_OF_OTHERS = (
-    "basis.degree",
-    "basis.edges",
-    "basis.element_size",
-    "basis.count",
-    "schwarz.overlap",
-)  # they mean those
+# A case that gives one of these means another family.
+KEYS_OF_OTHERS = "basis.degree", "basis.edges", "basis.element_size", "basis.count", "schwarz.overlap"
 
 
 class DeterminantVariations(Variations):
@@ -23,7 +19,7 @@ class DeterminantVariations(Variations):
 
     def refined(self, keys: Keys, ran: Keys, given: Keys) -> Refinement:
         orbitals, level = keys["basis.orbitals"], ran["basis.refinement"]
-        more = more_orbitals(orbitals, 1 if keys["basis.ion_states"] else keys["system.dimension"] or 1)
+        more = more_orbitals(orbitals, keys["system.dimension"])
         changes = {"basis.orbitals": more, "basis.refinement": level + 1}
         advice = "raise basis.orbitals" if given["basis.orbitals"] else f"raise basis.refinement above {level}"
         return Refinement(changes, f"{orbitals} to {more} orbitals, on smaller elements", advice)
@@ -41,7 +37,7 @@ class DeterminantFamily(Family):
 
     name = "determinants"
     kinds, coupling, storage, selected_by = ("orbital",), "galerkin", "determinants", "basis.storage"
-    keys, chosen_keys = ("basis.coupling", "basis.storage", "domain.sleep_threshold", *OWN_KEYS), OWN_KEYS
+    keys, chosen_keys = ("basis.coupling", "domain.sleep_threshold", *OWN_KEYS), OWN_KEYS
     basis, design, variations = DeterminantBasis, DeterminantDesign, DeterminantVariations()
 
     def basis_of(self, keys: Keys) -> DeterminantBasis:
@@ -56,7 +52,10 @@ class DeterminantFamily(Family):
         return DeterminantSpace
 
     def default_accuracy(self, keys: Keys) -> float | None:
-        return None if keys["basis.orbitals"] else super().default_accuracy(keys)
+        if keys["basis.orbitals"]:
+            return None
+        at_rest = not keys["propagation.equation"]  # then a given kind promises what it does for the other orbitals
+        return UNPROMISED_ACCURACY if keys["basis.kind"] and at_rest else DEFAULT_ACCURACY
 
     def volunteers(self, wish: Wish) -> bool:
         if self._is_named(wish):
@@ -87,19 +86,19 @@ class DeterminantFamily(Family):
         """Returns the first key that rules determinants out, other than by a capability, and what it should be."""
         system, keys = wish.system, wish.keys
         moves = any(need.capability is Capability.PROPAGATION for need in wish.needs)
+        most, dimensions = (1, "1 for a propagation") if moves else (2, "1 or 2")
+        splits = keys["propagation.scheme"] in ("split", "alternating")
+        absorbs_nothing = keys["propagation.absorber"] and not system.lets_electrons_leave
         obstacles = {
             ("system.spin", "should be that of fermions"): system.bosons or not system.multiplicity,
-            ("system.dimension", f"should be {'1 for a propagation' if moves else '1 or 2'}"): system.dimension
-            > 2 - moves,
+            ("system.dimension", f"should be {dimensions}"): system.dimension > most,
             ("basis.storage", 'should be "determinants"'): keys["basis.storage"] not in (None, self.storage),
             ("basis.count", "should give way to basis.orbitals"): keys["basis.count"],
             ("schwarz.symmetry", 'should be "mirrored"'): keys["schwarz.symmetry"],
             ("schwarz.multilevel", "should be false"): keys["schwarz.multilevel"],
             ("schwarz.window", "should be 1"): moves and keys["schwarz.window"],
             ("propagation.equation", "should be Schrödinger's"): keys["propagation.equation"] == "heat",
-            ("propagation.scheme", 'should be "pade" or "crank-nicolson"'): keys["propagation.scheme"]
-            in ("split", "alternating"),
-            ("propagation.absorber", "needs electrons that can leave"): keys["propagation.absorber"]
-            and not system.lets_electrons_leave,
+            ("propagation.scheme", 'should be "pade" or "crank-nicolson"'): splits,
+            ("propagation.absorber", "needs electrons that can leave"): absorbs_nothing,
         }
         return next((obstacle for obstacle, present in obstacles.items() if present), None)

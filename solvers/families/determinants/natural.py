@@ -22,8 +22,8 @@ from solvers.resolution.mean_field import Profile
 
 # These are empirical, and trade the time of the set-up against the quality of the orbitals.
 PILOT_SIZE, MOST_PILOT_ORBITALS = 6000, {1: 10, 2: 15}  # in determinants, and in orbitals by the dimension
-MOST_ROUNDS, PILOT_RESIDUAL = 12, 1e-3
-MOMENTUM = 0.5  # the share of the orbitals' last change that is added to the next
+MOST_ROUNDS, PILOT_RESIDUAL = 20, 1e-3
+DEPTH, SETBACK = 5, 1e-5  # the rounds that are mixed, and the rise of the energy in hartree after which they start anew
 CORRELATED = 0.3  # the share of a state's correlation energy that the electrons which stay are taken to keep
 SPARE_ORBITALS = 2  # of a pilot, beyond those that are occupied
 FILLER = 1e-13  # the weight of every function of the pool, so that a guide never runs out of orbitals
@@ -71,11 +71,11 @@ def pilot_orbitals(sector: Sector, dimension: int, levels: int) -> int:
 def pilot_guide(terms: Terms, pool: Array, orbitals: int, states: int, gap: float, gain: float) -> Array:
     """Returns the guide of the lowest states, from small solves in ever better orbitals.
 
-    They end when one changes the energy by less than `gain`. While it falls, each step goes on in the last direction.
+    They end when one changes the energy by less than `gain`.
     """
     remainder, before = Remainder(sector_of(terms, min(orbitals, pool.shape[1]))), np.inf
-    guide, found, solved, last = pool[:, : remainder.whole.up], None, pool, pool[:, :0]
-    functions = pool[:, :orbitals]
+    guide, found, solved, functions = pool[:, : remainder.whole.up], None, pool, pool[:, :orbitals]
+    rounds: list[tuple[Array, Array]] = []
     for _ in range(MOST_ROUNDS):
         functions, fields = terms.fitted(functions, guide)
         start = None if found is None else remainder.in_other_orbitals(found, functions.T @ solved)
@@ -85,11 +85,22 @@ def pilot_guide(terms: Terms, pool: Array, orbitals: int, states: int, gap: floa
         change, before = before - energies.mean(), energies.mean()
         if abs(change) < gain:
             break
-        functions = best = np.linalg.svd(guide, full_matrices=False)[0][:, :orbitals]
-        if last.size and change > 0:
-            functions = np.linalg.qr(best + MOMENTUM * (best - last @ (last.T @ best)))[0]
-        last = best
+        old, weighted = pool.T @ functions, pool.T @ guide
+        new = np.linalg.svd(weighted, full_matrices=False)[0][:, :orbitals]
+        miss = (new @ new.T - old @ old.T) @ weighted @ weighted.T
+        rounds = [*(rounds[1 - DEPTH :] if change > -SETBACK else []), (new @ new.T, miss.ravel())]
+        functions = pool @ np.linalg.eigh(_mixed(rounds))[1][:, -orbitals:]
     return guide
+
+
+def _mixed(rounds: list[tuple[Array, Array]]) -> Array:
+    """Returns the combination of the rounds' projectors whose misses cancel best (Anderson's method).
+
+    Unmixed, a weakly bound electron swings in and out from round to round.
+    """
+    projectors, misses = map(np.array, zip(*rounds, strict=True))
+    weights = np.linalg.lstsq((misses[:-1] - misses[-1]).T, -misses[-1], rcond=1e-6)[0]
+    return projectors[-1] + np.tensordot(weights, projectors[:-1] - projectors[-1], 1)
 
 
 def energy_scale(profiles: list[Profile]) -> float:

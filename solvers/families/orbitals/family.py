@@ -31,7 +31,7 @@ class OrbitalFamily(ContractedFamily):
 
     name = "Galerkin orbitals"
     kinds, coupling, selected_by = ("orbital",), "galerkin", "basis.coupling"
-    keys, chosen_keys = ("basis.coupling", "basis.storage", "basis.count"), ("basis.count",)
+    keys, chosen_keys = ("basis.coupling", "basis.count"), ("basis.count",)
     basis, design, variations = OrbitalBasis, OrbitalDesign, OrbitalVariations()
 
     def basis_of(self, keys: Keys) -> OrbitalBasis:
@@ -46,7 +46,7 @@ class OrbitalFamily(ContractedFamily):
         return GalerkinSpace
 
     def volunteers(self, wish: Wish) -> bool:
-        if wish.keys["basis.coupling"] == self.coupling or wish.keys["basis.storage"]:
+        if wish.keys["basis.coupling"] == self.coupling:
             return True
         large = wish.system.layout.coordinate_count >= FEWEST_COORDINATES
         return large and not wish.needs_entries and self._fits(wish, KEYS_OF_OTHER_KINDS)
@@ -54,9 +54,7 @@ class OrbitalFamily(ContractedFamily):
     def prefers(self, wish: Wish) -> bool:
         needed = {need.capability for need in wish.needs} & {Capability.BARE_COULOMB, Capability.EXCITED_STATES}
         large = wish.system.layout.coordinate_count > MOST_FOR_TRACES
-        return bool(needed or large or wish.keys["basis.storage"] or not wish.keys["basis.kind"]) and self._fits(
-            wish, KEYS_OF_OTHER_COUPLINGS
-        )
+        return bool(needed or large or not wish.keys["basis.kind"]) and self._fits(wish, KEYS_OF_OTHER_COUPLINGS)
 
     def refusal(self, need: Need, others: Sequence[str]) -> InputError:
         return InputError("basis.coupling", f'"galerkin" cannot serve this {need.key}; use {others[0]}')
