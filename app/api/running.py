@@ -5,9 +5,9 @@ import os
 import shlex
 import tempfile
 import time
-from functools import partial
 import traceback
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 

@@ -41,7 +41,8 @@ def advised_step(task: Task, design: Design, energies: tuple[float, float] = (0.
     assert task.timing and task.experiment
     system, scheme, profiles = task.system, task.timing.scheme, design.profiles
     laxity = 1.0 if task.experiment.photoelectrons else task.mesh.basis.laxity  # spectra show errors of the phase
-    step = default_time_step(system, task.experiment, profiles, scheme, task.tolerances.part(laxity), energies)
+    tolerances = task.tolerances.part(laxity * task.mesh.basis.step_share)
+    step = default_time_step(system, task.experiment, profiles, scheme, tolerances, energies)
     if task.timing.window != 1 and not scheme.explicit:  # the steps of a window are all alike
         step = min(step, _spike_step(task, profiles))
     if not ((scheme.explicit or scheme.alternates) and system.lets_electrons_leave):

@@ -14,6 +14,7 @@ class Basis:
 
     capabilities: ClassVar[frozenset[Capability]] = frozenset()
     laxity: ClassVar[float] = 1.0  # the factor on the accuracy for the steps, the dipole and the harmonics
+    step_share: ClassVar[float] = 1.0  # the factor on the accuracy for the steps alone
     looseness: ClassVar[float] = 1.0  # the most by which the Schwarz tolerance grows in a strong field
     drowsiness: ClassVar[float] = 1.0  # the factor on the norm which sleeping boxes may neglect where a pulse ionises
     hermitian: ClassVar[bool] = True  # then energies are upper bounds, and the steps keep the norm

@@ -22,8 +22,9 @@ from meshes.tensors import Array
 from solvers.errors import InputError
 from solvers.families.determinants.costs import DeterminantCosts
 from solvers.families.determinants.driven import ION_STATES, driven_guide, ion_guide
+from solvers.families.determinants.inner_cell import inner_cell
 from solvers.families.determinants.ions import outskirts_of
-from solvers.families.determinants.mesh import axes_of, grid_of, inner_ends, outer_cells
+from solvers.families.determinants.mesh import axes_of, grid_of, outer_cells
 from solvers.families.determinants.natural import (
     energy_scale,
     improved_guide,
@@ -59,10 +60,7 @@ PILOT_GAIN = 0.3  # of the accuracy; a smaller gain ends the pilot's rounds
 LEFT_OUT = 0.3  # of the accuracy, that the orbitals which are left out may hold
 GROWTH = {1: 0.13, 2: 0.35}  # of the orbitals, per level of refinement and for the finer basis, by the dimension
 FIRST_POOL = {1: 20, 2: 50}  # the orbitals that the first pool is made for
-ION_STATES_PER_DIGIT, INNER_TAIL = (
-    2,
-    0.1,
-)  # and the ion's electrons beyond the inner cell, in units of the state's error
+ION_STATES_PER_DIGIT = 2
 LEAST_WINDOW = 0.3  # hartree, above the lowest state of two electrons less, in which others are kept
 SHELL_SIZE = 200_000  # determinants, from which an inner cell with outer ones has two shells
 MOST_PILOT_WORK = 1e9  # multiplications in one product with H; beyond it, no machine could hold the real solve
@@ -79,7 +77,8 @@ class DeterminantBasis(Basis):
         }
     )
 
-    looseness = 30.0
+    looseness = 30.0  # empirical, like the next
+    step_share = 0.05  # implicit steps err most far out in the field, where the dipole shows it
 
     orbitals: int | None = None
     ion_states: int | None = None  # the ion's lowest; others come with them
@@ -128,9 +127,7 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
             ion = ion_guide(terms, pool, profile, ION_STATES, gap) if leaves else pool[:, :0]
             if leaves:
                 core = ion if experiment.photoelectrons else ion_guide(terms, pool, profile, 1, gap)
-                inner = inner_ends(
-                    system, experiment, axes[0], core if core.size else guide, INNER_TAIL * tolerances.state
-                )
+                inner = inner_cell(terms, experiment, core if core.size else guide, pool, tolerances)
                 window = max(LEAST_WINDOW, 2 * drive.frequency) * (1 + request.refinement)
             guide = driven_guide(terms, guide, ion, profile, drive, gap)
         guide, guide_axes = guide.reshape(*terms.shape, -1), axes

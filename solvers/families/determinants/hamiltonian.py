@@ -24,8 +24,8 @@ from solvers.model.tables import PotentialTables
 
 ENDS = [0, -1]  # the functions of the chains that touch the bridges
 SHARED_SIZE = 10_000  # determinants, from which sharing their work repays its message; empirical
-# Duhamel's bound adds up amplitudes, where a steady flow adds up probabilities, and the tail of a bound ion nothing. Over
-# a hundred au that is too much by this factor or more, and boxes of two outer electrons cost more than all others.
+# Duhamel's bound adds up amplitudes, where a steady flow adds up probabilities, and a bound ion's tail nothing. Over a
+# hundred au that is too much by this factor or more, and boxes of two outer electrons cost more than all others.
 LEAK_SHARE = 1 / 30
 ROUNDING_MARGIN = 10  # on the rounding of the largest energy of a determinant; empirical
 
@@ -205,7 +205,9 @@ class DeterminantHamiltonian(Operator):
     @cached_property
     def _rates(self) -> Array:
         space = self._space
-        return space.tabulate(lambda box: -self._diagonals(sites, True).imag if (sites := space.layout_of(box)[0]) else 0.0)
+        return space.tabulate(
+            lambda box: -self._diagonals(sites, True).imag if (sites := space.layout_of(box)[0]) else 0.0
+        )
 
     @cached_property
     def _tables(self) -> PotentialTables:

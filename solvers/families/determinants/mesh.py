@@ -1,7 +1,7 @@
-"""The axes that carry the orbitals, the size of the inner cell, and the grid of boxes."""
+"""The axes that carry the orbitals, and the grid of boxes."""
 
 from dataclasses import replace
-from math import ceil, log10, prod
+from math import prod
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from meshes.bounds import Ends, open_walls
 from meshes.fock.grid import DeterminantGrid
 from meshes.grading import graded_edges, mirrored_edges, split_widest
 from meshes.symmetry import Symmetry
-from meshes.tensors import Array
 from solvers.errors import InputError
 from solvers.model.experiment import Experiment
 from solvers.model.reflections import is_middle
@@ -25,9 +24,7 @@ BOUND_SHARE, DRIVEN_SHARE = 0.03, 0.3  # of the accuracy, for the error of the a
 BOUND_DEGREE = 7
 LEAST_ELEMENTS = 6  # along each direction, so that the orbitals have room
 ELEMENTS_PER_CELL = 5  # outside the inner cell
-LEAST_ROOM = 1.0  # bohr, between a nucleus and the end of the inner cell
 MOST_NODES = {1: 6000, 2: 25_000}  # in all, by the dimension; limits of time and memory
-CLEAR_SHARE = 0.7  # of the distance to the absorber, the walls or the surface, that the inner cell may fill
 
 
 def axes_of(
@@ -41,9 +38,8 @@ def axes_of(
     drive, axes = Drive.of(system, experiment) if experiment else None, []
     degree = default_degree(request.tolerances) if experiment else BOUND_DEGREE
     tolerances = request.tolerances.part(DRIVEN_SHARE if experiment else BOUND_SHARE)
-    smooth = (
-        system if system.dimension == 1 else replace(system, repulsion=system.repulsion.smooth)
-    )  # orbitals cannot follow that cusp anyway
+    # In a plane, orbitals cannot follow the cusp between two electrons anyway.
+    smooth = system if system.dimension == 1 else replace(system, repulsion=system.repulsion.smooth)
     for direction, profile in enumerate(profiles):
         sizes = element_sizes(smooth, profile, direction, drive, degree, tolerances)
         sizes = np.minimum(sizes, request.element_size or np.inf) * SHRINKAGE**request.refinement
@@ -67,28 +63,6 @@ def _too_many_nodes(request: MeshRequest) -> InputError:
         f"{request.accuracy:g} hartree needs too many nodes for the orbitals; ask for less, "
         'use a smaller domain.extent, or give basis.kind = "lobatto"',
     )
-
-
-def inner_ends(system: System, experiment: Experiment, axis: Axis, guide: Array, tail: float) -> Ends:
-    """Returns the ends of an inner cell that holds all nuclei, and a guide's electrons but for `tail` on each side."""
-    density, centres = np.sum(guide**2, 1), anchors_of(system, 0)
-    reaches: list[float] = []
-    for side in (-1, 1):
-        beyond = np.log10(np.cumsum(density[::-side]) + 1e-300)
-        reach = side * float(np.interp(log10(tail), beyond, axis.nodes[::-side]))
-        reaches.append(ceil(4 * max(reach, *[side * x + LEAST_ROOM for x in centres])) / 4)
-    if any(is_middle(mirror[0], axis.ends) for mirror in system.reflections):
-        reaches = [max(reaches)] * 2
-    clear = axis.extent - (experiment.absorber.width if experiment.absorber else 0.0)
-    limits = {"domain.extent": CLEAR_SHARE * clear, "observables.radius": experiment.radius or np.inf}
-    if experiment.photoelectrons and experiment.photoelectrons.surface:
-        limits["observables.surface"] = CLEAR_SHARE * experiment.photoelectrons.surface
-    key = min(limits, key=limits.__getitem__)
-    if limits[key] <= max(map(abs, centres)):
-        raise InputError(
-            key, 'leaves no room for an inner cell around the nuclei; raise it, or give basis.kind = "lobatto"'
-        )
-    return -min(reaches[0], limits[key]), min(reaches[1], limits[key])
 
 
 def outer_cells(axis: Axis, inner: Ends, cells: int | None) -> int:
