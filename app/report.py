@@ -87,8 +87,9 @@ def report_lines(outcome: Outcome) -> list[str]:
         )
     if not (space := outcome.last_space).all_awake or outcome.neglected_norm:
         share, stored = space.unknowns / space.full_unknowns, len(space.decomposition.subdomains.stored_boxes)
+        size = f"{share:.1%} of the full grid" if space.has_grid else f"{space.unknowns:,} unknowns"
         rows["boxes awake"] = (
-            f"{len(space.teams)} of {stored}, with {share:.1%} of the full grid; "
+            f"{len(space.teams)} of {stored}, with {size}; "
             f"neglected norm under {outcome.neglected_norm:.1e}"
         )
     if (record := outcome.record) and record.changes:

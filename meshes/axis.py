@@ -175,12 +175,16 @@ class Axis:
             return float(np.linalg.eigvalsh(self.kinetic_matrix() + np.diag(potential))[0])
         return _lowest_level(self, np.asarray(potential, float).tobytes())
 
-    def values(self, points: Array, columns: slice) -> Array:
-        """Returns the matrix of the basis functions `columns` at `points`, which lie between the walls."""
+    def polynomials_at(self, points: Array) -> tuple[Array, Array]:
+        """Returns the unknowns of each point's element, and the values there of their unscaled polynomials."""
         element = np.clip(np.searchsorted(self.edges, points, side="right") - 1, 0, len(self.elements) - 1)
         local = 2 * (points - self.edges[element]) / np.diff(self.edges)[element] - 1
-        lagrange = lobatto_rule(self.degree).lagrange(local)
         unknown = element[:, None] * self.degree + self.unknown_at(0) + np.arange(self.degree + 1)
+        return unknown, lobatto_rule(self.degree).lagrange(local)
+
+    def values(self, points: Array, columns: slice) -> Array:
+        """Returns the matrix of the basis functions `columns` at `points`, which lie between the walls."""
+        unknown, lagrange = self.polynomials_at(points)
         point, node = np.nonzero((unknown >= columns.start) & (unknown < columns.stop))
         matrix = np.zeros((len(points), columns.stop - columns.start))
         matrix[point, unknown[point, node] - columns.start] = lagrange[point, node]

@@ -140,6 +140,8 @@ def _heading(source: Source) -> str:
             text += f", {symbol}~=~{summary[key] + shift:.6g}~hartree"
     if boxes := (summary.get("size") or {}).get("subdomains"):
         text += f", {boxes}~box{'es' * (boxes > 1)}"
+    if source.has_determinants:
+        return f"{text}, determinants~of~{source.case.basis.orbitals}~orbitals"
     kind = source.case.basis.kind
     return text if source.is_spherical or kind in (None, *FAMILIES[0].kinds) else f"{text}, {kind}~basis"
 

@@ -4,6 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import h5py
 import numpy as np
 
 from app.results import layout
+from app.results.determinants import GROUP, StoredDeterminants
 from app.results.pairs import StoredPairs
 from app.results.reading import StoredResult, read_result, stored_symmetry
 from app.results.waves import StoredWaves
@@ -72,6 +74,7 @@ class Source:
         self.dimension, self.electrons = result.case.system.dimension, result.case.system.electrons
         self.coordinates = self.dimension * self.electrons
         self.is_spherical, self.is_coupled, self.axis_names = result.is_spherical, result.is_coupled, result.axis_names
+        self.has_determinants = self.has(GROUP)
         self.directions = range(self.dimension)
         self.start = "initial" if self.has("initial") else "0"
         rows = len(self.array("propagation/time")) if self.has("propagation") else 0
@@ -146,6 +149,12 @@ class Source:
 
     def blocks(self, state: str) -> Iterator[tuple[Place, Array]]:
         """Yields, for each box that is awake, its place in the whole grid and the wavefunction there."""
+        if self.has_determinants:  # their boxes hold no values, so each product of cells is worked out
+            found, cells = self._determinants(state), [[slice(*ends) for ends in pairwise(x)] for x in self._starts]
+            nodes = self.layout.by_coordinate([axis.nodes for axis in found.axes])
+            for place in product(*self.layout.by_coordinate(cells)):
+                yield place, found.on_product([x[part] for x, part in zip(nodes, place, strict=True)])
+            return
         for box in sorted(self.awake_boxes(state)):
             stored, mirror = self.layout.locate(self._symmetry, box)
             yield self._place(box), mirror(self._block(state, stored))
@@ -186,6 +195,8 @@ class Source:
         """Returns the electrons per unit volume, with one axis per direction."""
         if (stored := self.reduced(state, "density")) is not None:
             return stored
+        if self.has_determinants:
+            return self.array(f"densities/{state}")
         weights = [self.weights(direction) for direction in self.directions]
         table = np.zeros(list(map(len, weights)))
         for box in self._awake_stored(state):
@@ -228,6 +239,10 @@ class Source:
     @cached_property
     def _starts(self) -> list[Array]:
         return [self._of_mesh(direction, "cell_starts") for direction in range(len(self.axis_names))]
+
+    def _determinants(self, state: str) -> StoredDeterminants:
+        with self._reading(f"states/{state}"):
+            return StoredDeterminants(self._file, state, self._symmetry)
 
     def _of_mesh(self, direction: int, name: str) -> Array:
         return self.array(f"mesh/{self.axis_names[direction]}/{name}")

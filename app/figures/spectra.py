@@ -42,7 +42,8 @@ def photoelectron_panels(source: Source) -> list[Panel]:
     """Returns the panels of the photoelectrons, by energy and then by momentum."""
     if not (source.propagated and source.has(ELECTRONS)):
         return []
-    return [partial(_photoelectrons, source), partial(_momenta if source.coordinates == 1 else _momentum_map, source)]
+    mapped = source.dimension > 1 or source.has(f"{ELECTRONS}/joint_distribution")
+    return [partial(_photoelectrons, source), partial(_momentum_map if mapped else _momenta, source)]
 
 
 def _strongest_pulse(source: Source) -> dict[str, Any]:
@@ -143,11 +144,19 @@ def _ion_level(source: Source, number: int) -> str:
 
 
 def _momenta(source: Source, axes: Axes) -> None:
-    momenta, chances = (source.array(f"{ELECTRONS}/{name}") for name in ("momentum", "distribution"))
-    axes.plot(momenta, chances, color="0.15", linewidth=0.8)
+    momenta, path = source.array(f"{ELECTRONS}/momentum"), f"{ELECTRONS}/channel_distributions"
+    channels = source.array(path) if source.has(path) else np.zeros(0)
+    chances = channels.sum(0) if len(channels) else source.array(f"{ELECTRONS}/distribution")
+    if len(channels) > 1:
+        axes.plot(momenta, chances, color="0.15", linewidth=1.6, label="total")
+        for number, part in enumerate(channels[:MOST_CHANNELS]):
+            axes.plot(momenta, part, linewidth=0.9, label=f"ion in {_ion_level(source, number)}")
+    else:
+        axes.plot(momenta, chances, color="0.15", linewidth=0.8)
     log_range(axes, chances, 12)
     axes.set(xlim=(momenta[0], momenta[-1]), xlabel="$p$ (ħ/bohr)", ylabel="probability (bohr/ħ)")
     axes.set_title("Photoelectron momenta")
+    legend(axes, loc="lower center", ncols=2)
 
 
 def _momentum_map(source: Source, axes: Axes) -> None:

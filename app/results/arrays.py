@@ -30,7 +30,7 @@ def write_arrays(path: Path, outcome: Outcome, case: str, states: States, extras
     with h5py.File(path, "w", locking=False) as file:
         file.attrs.update(format=RESULT_FORMAT, version=__version__, status=outcome.status)
         file["case"] = case
-        _write_mesh(store, file.create_group("mesh"), start.space.decomposition)
+        _mark_mesh(file.create_group("mesh"), start.space.decomposition)
 
         group = file.create_group("ground_state" if outcome.ground else "initial")
         store(group, "energies", outcome.energies, "hartree")
@@ -41,7 +41,7 @@ def write_arrays(path: Path, outcome: Outcome, case: str, states: States, extras
             store(group, f"density_{direction}", density, "1/bohr")
         if outcome.history:
             _write_history(store, file.create_group("propagation"), outcome.history)
-        for name, (values, units) in extras.items():
+        for name, (values, units) in (_mesh_arrays(start.space.decomposition) | extras).items():
             store(file, name, values, units)
         for name, (space, state) in states.items():
             _write_state(store, file.create_group(name), space, state)
@@ -67,18 +67,25 @@ def _write_state(store: Store, group: h5py.Group, space: Space, state: Array) ->
         store(group, str(number), block / scale, units)
 
 
-def _write_mesh(store: Store, group: h5py.Group, decomposition: Decomposition) -> None:
-    symmetry, boxes = decomposition.symmetry, decomposition.stored_boxes
+def _mark_mesh(group: h5py.Group, decomposition: Decomposition) -> None:
+    symmetry = decomposition.symmetry
     group.attrs.update(spin_blocks=symmetry.block_sizes, swaps_blocks=symmetry.swaps_blocks)
     group.attrs.update(degree=decomposition.axes[0].degree, exchange_sign=symmetry.exchange_sign)
-    store(group, "boxes", [cell_indices(box) for box in boxes], "1")
-    store(group, "orbit_sizes", [symmetry.orbit_size(box) for box in boxes], "1")
+
+
+def _mesh_arrays(decomposition: Decomposition) -> Extras:
+    """Returns the boxes and the axes. A design whose boxes are no products of the cuts has its own in their place."""
+    boxes = decomposition.stored_boxes
+    arrays: dict[str, tuple[Any, str]] = {
+        "boxes": ([cell_indices(box) for box in boxes], "1"),
+        "orbit_sizes": ([round(decomposition.orbit_scale(box) ** 2) for box in boxes], "1"),
+    }
     for direction, axis, cut in zip(decomposition.axis_names, decomposition.axes, decomposition.cuts, strict=False):
-        for name in ("edges", "nodes", "weights"):
-            store(group, f"{direction}/{name}", getattr(axis, name), "bohr")
+        arrays |= {f"{direction}/{name}": (getattr(axis, name), "bohr") for name in ("edges", "nodes", "weights")}
         if axis.periodic:
-            store(group, f"{direction}/bloch", axis.bloch, "1/bohr")
-        store(group, f"{direction}/cell_starts", [*[cell.owned.start for cell in cut], axis.size], "1")
+            arrays[f"{direction}/bloch"] = axis.bloch, "1/bohr"
+        arrays[f"{direction}/cell_starts"] = [*[cell.owned.start for cell in cut], axis.size], "1"
+    return {f"mesh/{name}": array for name, array in arrays.items()}
 
 
 def _write_history(store: Store, group: h5py.Group, history: History) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from app.results.layout import DIRECTIONS
-from app.results.reading import StoredResult, stored_symmetry
+from app.results.reading import StoredResult, stored_determinants, stored_symmetry
 from meshes.axis import Axis, length
 from meshes.decomposition import Decomposition
 from meshes.layout import cell_indices
@@ -34,6 +34,8 @@ def evaluate(result: StoredResult, points: Array, state: str) -> Array:
         state = state_name(file, state, "state")
         if result.is_spherical:
             return result.waves(file, state).at(points)
+        if found := stored_determinants(file, state):
+            return found.at(points)
         boxes = _Boxes(file, state, dimension)
         flat, factors = boxes.folded(points.reshape(-1, count))
         values = np.zeros(len(flat), file[f"states/{state}/0"].dtype)
@@ -50,6 +52,8 @@ def on_product(result: StoredResult, state: str, nodes: Sequence[Array]) -> Arra
     with result.open() as file:
         if result.is_spherical:
             return result.waves(file, state).at(np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)) + 0j
+        if found := stored_determinants(file, state):
+            return found.on_product(nodes) + 0j
         boxes = _Boxes(file, state, result.case.system.dimension)
         for box, place in boxes.covering(nodes):
             functions = boxes.functions(box, [x[part] for x, part in zip(nodes, place, strict=True)])

@@ -42,6 +42,9 @@ def further_arrays(outcome: Outcome, states: States) -> Extras:
                 tables = pair_densities(space, state) if space.has_grid else space.reduced.pair_densities(state)
                 for direction, pairs in zip(space.decomposition.axis_names, tables, strict=False):
                     extras[f"{prefix}pair_density_{direction}"] = pairs, "bohr^-2"
+    for path, (space, state) in states.items():
+        if not space.has_grid:  # no reader could add these up from the boxes
+            extras[path.replace("states", "densities")] = space.reduced.whole_density(state), f"bohr^-{dimension}"
     extras |= {f"density_matrix/{path}": array for path, array in outcome.density_matrices.arrays.items()}
     if outcome.kohn_sham:
         extras |= {f"kohn_sham/{path}": array for path, array in outcome.kohn_sham.arrays.items()}

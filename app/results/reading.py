@@ -2,8 +2,10 @@
 
 import io
 import json
+import os
 from dataclasses import dataclass, replace
 from itertools import product
+from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +14,7 @@ import numpy as np
 from app.case.schema import Case
 from app.case.toml_text import parse_toml
 from app.results import layout
+from app.results.determinants import GROUP, StoredDeterminants
 from app.results.pairs import StoredPairs
 from app.results.waves import StoredWaves
 from meshes.layout import Layout, cell_indices
@@ -78,6 +81,10 @@ class StoredResult:
                 return self.waves(file, state).values
         dimension, electrons = self.case.system.dimension, self.case.system.electrons
         with self.open() as file:
+            if found := stored_determinants(file, state):
+                nodes = [axis.nodes for axis in found.axes] * electrons
+                _check_room(prod(map(len, nodes)), found.dtype)
+                return found.on_product(nodes)
             mesh, boxes = file["mesh"], file["states"][state]
             symmetry = stored_symmetry(mesh)
             starts = [mesh[f"{direction}/cell_starts"][()] for direction in layout.DIRECTIONS[:dimension]]
@@ -95,6 +102,17 @@ def stored_symmetry(mesh: "h5py.Group") -> Symmetry:
     marks = mesh.attrs
     sizes, sign = tuple(map(int, marks["spin_blocks"])), int(marks.get("exchange_sign", -1))
     return Symmetry(sizes, bool(marks["swaps_blocks"]), sign)
+
+
+def stored_determinants(file: "h5py.File", state: str) -> StoredDeterminants | None:
+    """Returns a state that is stored in determinants, or None if the result has another basis."""
+    return StoredDeterminants(file, state, stored_symmetry(file["mesh"])) if GROUP in file else None
+
+
+def _check_room(values: int, dtype: np.dtype) -> None:
+    """Raises InputError if the machine's memory cannot hold so many values, with a copy to work in."""
+    if (size := 2 * values * dtype.itemsize) > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+        raise InputError("points", f"are needed, since psi at all {values:.1e} nodes would take {size / 2**30:.3g} GiB")
 
 
 def read_result(folder: Path) -> StoredResult:

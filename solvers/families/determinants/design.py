@@ -34,6 +34,7 @@ from solvers.families.determinants.natural import (
     ranked,
     sector_of,
 )
+from solvers.families.determinants.stored import Arrays, basis_arrays
 from solvers.families.determinants.terms import Terms
 from solvers.model.absorber import Absorber
 from solvers.model.experiment import Experiment
@@ -240,6 +241,9 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
 
         gap = energy_scale(self.profiles)
         return Restriction(lambda state: state, *start_and_floor(space, self.profiles), gap, gap, None)
+
+    def stored_arrays(self, space: "DeterminantSpace", state: Array) -> Arrays:
+        return basis_arrays(space, state)
 
     def check_surface(self, nodes: Array) -> None:
         if not np.isin(nodes, self.decomposition.outer_nodes).all():
