@@ -80,6 +80,8 @@ class DeterminantBasis(Basis):
         }
     )
 
+    looseness = 30.0
+
     orbitals: int | None = None
     ion_states: int | None = None  # the ion's lowest; others come with them
 
