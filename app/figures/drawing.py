@@ -34,7 +34,7 @@ def per_bohr(power: float) -> str:
 def decades_of(source: Source) -> int:
     """Returns the number of decades below its peak down to which a density still means something."""
     if source.has("basis"):
-        return 6
+        return 8 if source.has("determinants/ions") else 6  # outer electrons have Lobatto elements
     return 10 if (source.case.accuracy or 0.0) <= 1e-5 * scale_of(source.case).energy else 8
 
 

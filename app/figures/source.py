@@ -4,7 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import pairwise, product
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from app.results import layout
 from app.results.determinants import GROUP, StoredDeterminants
 from app.results.pairs import StoredPairs
 from app.results.reading import StoredResult, read_result, stored_symmetry
-from app.results.waves import StoredWaves
+from app.results.waves import CHUNK, StoredWaves
 from meshes.layout import Layout
 from meshes.symmetry import Box, Symmetry
 from meshes.tensors import Array
@@ -66,6 +66,7 @@ class Source:
     """A result whose arrays are open. A direction is a number from 0; a state is "0", "1", ..., "initial", "final".
 
     In spherical coordinates the mesh has the radius as its only axis, and states are read through `waves` or `pairs`.
+    With determinants the axes are those of the orbitals, which may be finer than the mesh.
     """
 
     def __init__(self, result: StoredResult, file: h5py.File) -> None:
@@ -149,11 +150,11 @@ class Source:
 
     def blocks(self, state: str) -> Iterator[tuple[Place, Array]]:
         """Yields, for each box that is awake, its place in the whole grid and the wavefunction there."""
-        if self.has_determinants:  # their boxes hold no values, so each product of cells is worked out
-            found, cells = self._determinants(state), [[slice(*ends) for ends in pairwise(x)] for x in self._starts]
-            nodes = self.layout.by_coordinate([axis.nodes for axis in found.axes])
-            for place in product(*self.layout.by_coordinate(cells)):
-                yield place, found.on_product([x[part] for x, part in zip(nodes, place, strict=True)])
+        if self.has_determinants:  # their boxes hold no values, so slabs of the grid stand in for them
+            found, (*others, last) = self._determinants(state), map(self.nodes, self.layout.directions)
+            count = max(CHUNK // prod(map(len, others)), 1)
+            for slab in (slice(first, first + count) for first in range(0, len(last), count)):
+                yield (*[slice(None)] * len(others), slab), found.on_product([*others, last[slab]])
             return
         for box in sorted(self.awake_boxes(state)):
             stored, mirror = self.layout.locate(self._symmetry, box)
@@ -161,6 +162,9 @@ class Source:
 
     def wavefunction(self, state: str, picks: Sequence[Array]) -> Array:
         """Returns the wavefunction at the nodes of these increasing indices, along each coordinate."""
+        if self.has_determinants:
+            nodes = [self.nodes(k)[pick] for k, pick in zip(self.layout.directions, picks, strict=True)]
+            return self._determinants(state).on_product(nodes)
         values = np.zeros(list(map(len, picks)), self.dtype(state))
         for place, block in self.blocks(state):
             spans = [slice(*np.searchsorted(p, [cut.start, cut.stop])) for p, cut in zip(picks, place, strict=True)]
@@ -193,10 +197,10 @@ class Source:
 
     def density(self, state: str) -> Array:
         """Returns the electrons per unit volume, with one axis per direction."""
-        if (stored := self.reduced(state, "density")) is not None:
-            return stored
         if self.has_determinants:
             return self.array(f"densities/{state}")
+        if (stored := self.reduced(state, "density")) is not None:
+            return stored
         weights = [self.weights(direction) for direction in self.directions]
         table = np.zeros(list(map(len, weights)))
         for box in self._awake_stored(state):
@@ -208,6 +212,11 @@ class Source:
                         part = np.tensordot(part, weights[self.layout.directions[k]][place[k]], (k, 0))
                 table[self.layout.by_particle(place)[electron]] += part
         return table
+
+    def pair_density(self, state: str) -> Array | None:
+        """Returns the pair density along x, or None if the run has left it out."""
+        finer = "basis/x/pair_density"
+        return self.array(finer) if state == "0" and self.has(finer) else self.reduced(state, "pair_density_x")
 
     def integrated(self, density: Array, kept: Sequence[int]) -> Array:
         """Returns a density integrated over all directions but those that are `kept`."""
@@ -245,7 +254,8 @@ class Source:
             return StoredDeterminants(self._file, state, self._symmetry)
 
     def _of_mesh(self, direction: int, name: str) -> Array:
-        return self.array(f"mesh/{self.axis_names[direction]}/{name}")
+        group = "basis" if self.has_determinants and name != "cell_starts" else "mesh"
+        return self.array(f"{group}/{self.axis_names[direction]}/{name}")
 
     def _place(self, box: Box) -> Place:
         return tuple(slice(*self._starts[k][cell : cell + 2]) for site in box for k, cell in enumerate(site))

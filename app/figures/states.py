@@ -143,7 +143,7 @@ def _signed_map(source: Source, state: str, axes: Axes) -> None:
 
 
 def _pair_map(source: Source, state: str, axes: Axes) -> None:
-    pairs, nodes = source.reduced(state, "pair_density_x"), source.nodes(0)
+    pairs, nodes = source.pair_density(state), source.nodes(0)
     if pairs is None:  # the run leaves it out where it would be large
         return _curves(source, 0, axes)
     colour_map(axes, nodes, nodes, pairs, logarithmic(peak(pairs), decades_of(source)), f"pair density ({per_bohr(2)})")
@@ -202,7 +202,7 @@ def _curves(source: Source, direction: int, axes: Axes) -> None:
     axes.xaxis.grid(False)  # it would look like borders
     name = DIRECTIONS[direction]
     axes.set(xlabel=f"${name}$ (bohr)", ylabel=f"{'|ψ|²' if source.coordinates == 1 else 'density'} (1/bohr)")
-    axes.set_title(f"Density along ${name}$, and the cells")
+    axes.set_title(f"Density along ${name}${', and the cells' * (len(borders) > 2)}")
     legend(axes, loc="upper left")
 
 

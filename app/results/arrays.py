@@ -10,8 +10,9 @@ import numpy as np
 
 from app import __version__
 from app.outcome import Outcome
-from app.results.gathering import Extras, States
+from app.results.gathering import States
 from app.results.layout import FIELD, RESULT_FORMAT, TIME
+from app.results.output_mesh import Extras, output_axes
 from app.scale import Scale
 from meshes.decomposition import Decomposition
 from meshes.layout import cell_indices
@@ -25,20 +26,17 @@ Store = Callable[[h5py.Group, str, Any, str], None]  # of a group, a name, value
 def write_arrays(path: Path, outcome: Outcome, case: str, states: States, extras: Extras) -> None:
     """Writes result.h5. Rank 0 calls it while the others call `send_states`."""
     start, store = outcome.start, partial(_store, outcome.scale)
-    names = start.space.decomposition.axis_names
     # Nobody else knows this file yet, and some cluster file systems refuse locks.
     with h5py.File(path, "w", locking=False) as file:
         file.attrs.update(format=RESULT_FORMAT, version=__version__, status=outcome.status)
         file["case"] = case
-        _mark_mesh(file.create_group("mesh"), start.space.decomposition)
+        _mark_mesh(file.create_group("mesh"), start.space.decomposition, output_axes(outcome)[0].degree)
 
         group = file.create_group("ground_state" if outcome.ground else "initial")
         store(group, "energies", outcome.energies, "hartree")
         if outcome.ground:
             store(group, "flow_energy", outcome.ground.flow.energies, "hartree")
             store(group, "flow_residual", outcome.ground.flow.residuals, "hartree")
-        for direction, density in zip(names, start.densities, strict=False):
-            store(group, f"density_{direction}", density, "1/bohr")
         if outcome.history:
             _write_history(store, file.create_group("propagation"), outcome.history)
         for name, (values, units) in (_mesh_arrays(start.space.decomposition) | extras).items():
@@ -67,10 +65,10 @@ def _write_state(store: Store, group: h5py.Group, space: Space, state: Array) ->
         store(group, str(number), block / scale, units)
 
 
-def _mark_mesh(group: h5py.Group, decomposition: Decomposition) -> None:
+def _mark_mesh(group: h5py.Group, decomposition: Decomposition, degree: int) -> None:
     symmetry = decomposition.symmetry
     group.attrs.update(spin_blocks=symmetry.block_sizes, swaps_blocks=symmetry.swaps_blocks)
-    group.attrs.update(degree=decomposition.axes[0].degree, exchange_sign=symmetry.exchange_sign)
+    group.attrs.update(degree=degree, exchange_sign=symmetry.exchange_sign)
 
 
 def _mesh_arrays(decomposition: Decomposition) -> Extras:

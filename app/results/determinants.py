@@ -60,10 +60,10 @@ class StoredDeterminants:
     """One state, read whole. It needs the file no longer."""
 
     def __init__(self, file: "h5py.File", state: str, symmetry: Symmetry) -> None:
-        mesh, group, boxes = file["mesh"], file[GROUP], file[f"states/{state}"]
+        basis, group, boxes = file["basis"], file[GROUP], file[f"states/{state}"]
         orbitals = np.moveaxis(group["orbitals"][()], 0, -1)
         names, shells = DIRECTIONS[: orbitals.ndim - 1], tuple(group["shell_starts"][()].tolist())
-        self.axes = tuple(Axis(mesh[f"{name}/edges"][()], int(mesh.attrs["degree"])) for name in names)
+        self.axes = tuple(_axis(basis[name]) for name in names)
         self.dtype: np.dtype = boxes["0"].dtype
         self._grid = DeterminantGrid(self.axes, 1, 0, symmetry, shells=shells)
         self._orbitals = _with_walls(orbitals)
@@ -85,7 +85,15 @@ class StoredDeterminants:
             np.stack(np.meshgrid(*own, indexing="ij"), -1).reshape(-1, len(own))
             for own in self._grid.layout.by_particle(nodes)
         ]
-        values, orbitals = np.zeros(list(map(len, places)), self.dtype), list(map(self._orbitals_at, places))
+        values = np.zeros(list(map(len, places)), self.dtype)
+        count = max(CHUNK // max(prod(values.shape[1:]), 1), 1)
+        for first in range(0, len(values), count):
+            self._add_product([places[0][first : first + count], *places[1:]], values[first : first + count])
+        return values.reshape(list(map(len, nodes)))
+
+    def _add_product(self, places: Sequence[Array], values: Array) -> None:
+        """Adds psi on the product of each electron's places to values that have one axis per electron."""
+        orbitals = list(map(self._orbitals_at, places))
         stencils = [_stencil(self.axes[0], own[:, 0]) for own in places]
         for term in self._terms:
             reached = [np.flatnonzero(found) for found in _reached(term, orbitals, stencils)]
@@ -95,11 +103,8 @@ class StoredDeterminants:
             for axis, k in enumerate(term.outer):
                 waves = stencils[k].of(reached[k])(waves.swapaxes(0, axis)).swapaxes(0, axis)
             inner = on_product(term.sector, term.states, [orbitals[k][reached[k]] for k in term.inner])
-            whole = values.transpose(*term.outer, *term.inner)
-            whole[_region([reached[k] for k in (*term.outer, *term.inner)])] += np.tensordot(
-                term.factor * waves, inner, 1
-            )
-        return values.reshape(list(map(len, nodes)))
+            order, part = (*term.outer, *term.inner), np.tensordot(term.factor * waves, inner, 1)
+            values.transpose(order)[_region([reached[k] for k in order])] += part
 
     def _at(self, places: Array) -> Array:
         """Returns psi, given the places with the axes: electron, point, direction."""
@@ -151,6 +156,11 @@ class StoredDeterminants:
             if outer[1:]:
                 tables[2][outer[1], outer[0]] = block.swapaxes(0, 1) * file[f"{GROUP}/ions/2/signs"][()]
         return {count: _with_walls(table) for count, table in tables.items()}
+
+
+def _axis(group: "h5py.Group") -> Axis:
+    edges = group["edges"][()]
+    return Axis(edges, (len(group["nodes"]) + 1) // (len(edges) - 1))
 
 
 def _with_walls(values: Array) -> Array:

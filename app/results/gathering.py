@@ -1,13 +1,13 @@
 """What all ranks contribute to result.h5."""
 
 from app.outcome import Outcome
+from app.results.output_mesh import Extras, on_output_mesh
 from meshes.tensors import Array, squared
 from solvers.distributed.densities import one_electron, pair_densities
 from solvers.distributed.space import Space
 
 MOST_PAIR_NODES = 3000  # per axis, for the pair density
 States = dict[str, tuple[Space, Array]]  # by their paths in the file
-Extras = dict[str, tuple[Array | float, str]]  # likewise, with their units
 
 
 def stored_states(outcome: Outcome) -> States:
@@ -30,6 +30,8 @@ def further_arrays(outcome: Outcome, states: States) -> Extras:
     """Returns the basis, the one-body analyses, and the densities that no sample has. It is collective."""
     extras = outcome.start.design.stored_arrays(outcome.start.space, outcome.start.state)
     dimension, electrons = outcome.start.space.decomposition.dimension, outcome.system.electrons
+    for direction, density in zip(outcome.start.space.decomposition.axis_names, outcome.start.densities, strict=False):
+        extras[f"{'ground_state' if outcome.ground else 'initial'}/density_{direction}"] = density, "1/bohr"
     for path, prefix in (("0", "ground_state/"), ("initial", "initial/"), ("final", "propagation/final_")):
         if f"states/{path}" in states and electrons > 1:
             space, state = states[f"states/{path}"]
@@ -48,7 +50,7 @@ def further_arrays(outcome: Outcome, states: States) -> Extras:
     extras |= {f"density_matrix/{path}": array for path, array in outcome.density_matrices.arrays.items()}
     if outcome.kohn_sham:
         extras |= {f"kohn_sham/{path}": array for path, array in outcome.kohn_sham.arrays.items()}
-    return extras
+    return on_output_mesh(outcome, extras)
 
 
 def send_states(states: States) -> None:

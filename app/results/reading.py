@@ -82,7 +82,7 @@ class StoredResult:
         dimension, electrons = self.case.system.dimension, self.case.system.electrons
         with self.open() as file:
             if found := stored_determinants(file, state):
-                nodes = [axis.nodes for axis in found.axes] * electrons
+                nodes = [file[f"mesh/{name}/nodes"][()] for name in self.axis_names] * electrons
                 _check_room(prod(map(len, nodes)), found.dtype)
                 return found.on_product(nodes)
             mesh, boxes = file["mesh"], file["states"][state]
