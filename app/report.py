@@ -89,8 +89,7 @@ def report_lines(outcome: Outcome) -> list[str]:
         share, stored = space.unknowns / space.full_unknowns, len(space.decomposition.subdomains.stored_boxes)
         size = f"{share:.1%} of the full grid" if space.has_grid else f"{space.unknowns:,} unknowns"
         rows["boxes awake"] = (
-            f"{len(space.teams)} of {stored}, with {size}; "
-            f"neglected norm under {outcome.neglected_norm:.1e}"
+            f"{len(space.teams)} of {stored}, with {size}; neglected norm under {outcome.neglected_norm:.1e}"
         )
     if (record := outcome.record) and record.changes:
         rows["interfaces"] = (

@@ -90,6 +90,7 @@ class Result:
         `state` is the number of a bound state, "initial" or "final". With one coordinate that axis may be left out.
         Without points it returns the values at all nodes, with one axis per coordinate. In spherical coordinates those
         are the radial functions, with one axis per electron and a last one for the channels of "mesh/channels".
+        Determinants raise InputError if the memory cannot hold all nodes.
         """
         if points is None:
             with self._stored.open() as file:

@@ -28,6 +28,7 @@ MOST_CHANNELS = 6
 ION_COLOURS = "C0", "C2", "C3", "C4", "C5", "C8"  # of an atom's channels; the others are the marks' and the floor's
 HIDDEN = 0.01  # of an axis; a mark nearer to its start lies under the frame
 MOMENTUM_DECADES = 4
+LEGEND_ROOM = 300  # the factor by which a logarithmic axis reaches above its curves, to hold a legend
 
 
 def harmonic_panels(source: Source) -> list[Panel]:
@@ -117,7 +118,8 @@ def _absorption(source: Source, axes: Axes) -> None:
 
 def _photoelectrons(source: Source, axes: Axes) -> None:
     energies, total = (source.array(f"{ELECTRONS}/{name}") for name in ("energy", "probability"))
-    channels = sum(name.removeprefix("channel_").isdigit() for name in source.names(ELECTRONS))
+    names = source.names(ELECTRONS) if source.electrons > 1 else []  # one electron leaves no ion to tell apart
+    channels = sum(name.removeprefix("channel_").isdigit() for name in names)
     axes.plot(energies, total, color="0.15", linewidth=1.6 if channels else 0.9, label="total" if channels else None)
     for number in range(min(channels, MOST_CHANNELS)):
         part = source.array(f"{ELECTRONS}/channel_{number}")
@@ -144,6 +146,7 @@ def _ion_level(source: Source, number: int) -> str:
 
 
 def _momenta(source: Source, axes: Axes) -> None:
+    """Draws the momentum distribution on a line, and its part for each state of the ion if there are several."""
     momenta, path = source.array(f"{ELECTRONS}/momentum"), f"{ELECTRONS}/channel_distributions"
     channels = source.array(path) if source.has(path) else np.zeros(0)
     chances = channels.sum(0) if len(channels) else source.array(f"{ELECTRONS}/distribution")
@@ -153,10 +156,10 @@ def _momenta(source: Source, axes: Axes) -> None:
             axes.plot(momenta, part, linewidth=0.9, label=f"ion in {_ion_level(source, number)}")
     else:
         axes.plot(momenta, chances, color="0.15", linewidth=0.8)
-    log_range(axes, chances, 12)
+    log_range(axes, chances, 12, headroom=LEGEND_ROOM if len(channels) > 1 else 3)
     axes.set(xlim=(momenta[0], momenta[-1]), xlabel="$p$ (ħ/bohr)", ylabel="probability (bohr/ħ)")
     axes.set_title("Photoelectron momenta")
-    legend(axes, loc="lower center", ncols=2)
+    legend(axes, loc="upper center", ncols=3)
 
 
 def _momentum_map(source: Source, axes: Axes) -> None:
