@@ -23,7 +23,7 @@ from meshes.fock.remainder import Remainder
 from meshes.fock.sector import DOWN, UP, Sector
 from meshes.fock.values import at_points, on_product
 from meshes.symmetry import Symmetry
-from meshes.tensors import Array
+from meshes.tensors import Array, outer_product
 
 if TYPE_CHECKING:
     import h5py
@@ -123,7 +123,8 @@ class StoredDeterminants:
     def _terms_of(self, states: Array, waves: Array) -> Iterator[_Term]:
         """Yields the term of each choice of outer electrons, given the inner cell's states as columns."""
         whole, count = self._grid.sector, waves.ndim - 1
-        parts = {spins: rest for spins, *rest in Remainder(whole, count).split(np.ascontiguousarray(states))}
+        split = Remainder(whole, count).split(np.ascontiguousarray(states))
+        parts = {spins: (sector, part) for spins, sector, part in split}
         factor = sqrt(factorial(count) / (factorial(whole.up) * factorial(whole.down)))
         for outer in combinations(electrons := range(whole.up + whole.down), count):
             sector, part = parts[tuple(UP if k < whole.up else DOWN for k in outer)]
@@ -151,7 +152,7 @@ class StoredDeterminants:
                 continue
             if len(outer) not in tables:
                 tables[len(outer)] = np.zeros((*[len(roots)] * len(outer), box.shape[1]), self.dtype)
-            block = np.moveaxis(box[()], 1, -1) / prod(np.ix_(*[roots[nodes] for nodes in outer], [1.0]))
+            block = np.moveaxis(box[()], 1, -1) / outer_product([roots[nodes] for nodes in outer])[..., None]
             tables[len(outer)][tuple(outer)] = block
             if outer[1:]:
                 tables[2][outer[1], outer[0]] = block.swapaxes(0, 1) * file[f"{GROUP}/ions/2/signs"][()]
@@ -174,7 +175,7 @@ def _stencil(axis: Axis, points: Array) -> _Stencil:
 
 
 def _interpolated(values: Array, stencils: Sequence[_Stencil]) -> Array:
-    """Returns functions at points, given a stencil for each of their axes but the last, of which there are up to two."""
+    """Returns functions at points, given up to two stencils: one for each of their axes but the last."""
     if len(stencils) < 2:
         return stencils[0](values) if stencils else values
     first, second = stencils
