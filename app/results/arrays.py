@@ -10,8 +10,9 @@ import numpy as np
 
 from app import __version__
 from app.outcome import Outcome
-from app.results.gathering import Extras, States
+from app.results.gathering import States
 from app.results.layout import FIELD, RESULT_FORMAT, TIME
+from app.results.output_mesh import Extras, output_axes
 from app.scale import Scale
 from meshes.decomposition import Decomposition
 from meshes.layout import cell_indices
@@ -25,23 +26,20 @@ Store = Callable[[h5py.Group, str, Any, str], None]  # of a group, a name, value
 def write_arrays(path: Path, outcome: Outcome, case: str, states: States, extras: Extras) -> None:
     """Writes result.h5. Rank 0 calls it while the others call `send_states`."""
     start, store = outcome.start, partial(_store, outcome.scale)
-    names = start.space.decomposition.axis_names
     # Nobody else knows this file yet, and some cluster file systems refuse locks.
     with h5py.File(path, "w", locking=False) as file:
         file.attrs.update(format=RESULT_FORMAT, version=__version__, status=outcome.status)
         file["case"] = case
-        _write_mesh(store, file.create_group("mesh"), start.space.decomposition)
+        _mark_mesh(file.create_group("mesh"), start.space.decomposition, output_axes(outcome)[0].degree)
 
         group = file.create_group("ground_state" if outcome.ground else "initial")
         store(group, "energies", outcome.energies, "hartree")
         if outcome.ground:
             store(group, "flow_energy", outcome.ground.flow.energies, "hartree")
             store(group, "flow_residual", outcome.ground.flow.residuals, "hartree")
-        for direction, density in zip(names, start.densities, strict=False):
-            store(group, f"density_{direction}", density, "1/bohr")
         if outcome.history:
             _write_history(store, file.create_group("propagation"), outcome.history)
-        for name, (values, units) in extras.items():
+        for name, (values, units) in (_mesh_arrays(start.space.decomposition) | extras).items():
             store(file, name, values, units)
         for name, (space, state) in states.items():
             _write_state(store, file.create_group(name), space, state)
@@ -67,18 +65,25 @@ def _write_state(store: Store, group: h5py.Group, space: Space, state: Array) ->
         store(group, str(number), block / scale, units)
 
 
-def _write_mesh(store: Store, group: h5py.Group, decomposition: Decomposition) -> None:
-    symmetry, boxes = decomposition.symmetry, decomposition.stored_boxes
+def _mark_mesh(group: h5py.Group, decomposition: Decomposition, degree: int) -> None:
+    symmetry = decomposition.symmetry
     group.attrs.update(spin_blocks=symmetry.block_sizes, swaps_blocks=symmetry.swaps_blocks)
-    group.attrs.update(degree=decomposition.axes[0].degree, exchange_sign=symmetry.exchange_sign)
-    store(group, "boxes", [cell_indices(box) for box in boxes], "1")
-    store(group, "orbit_sizes", [symmetry.orbit_size(box) for box in boxes], "1")
+    group.attrs.update(degree=degree, exchange_sign=symmetry.exchange_sign)
+
+
+def _mesh_arrays(decomposition: Decomposition) -> Extras:
+    """Returns the boxes and the axes. A design whose boxes are no products of the cuts has its own in their place."""
+    boxes = decomposition.stored_boxes
+    arrays: dict[str, tuple[Any, str]] = {
+        "boxes": ([cell_indices(box) for box in boxes], "1"),
+        "orbit_sizes": ([round(decomposition.orbit_scale(box) ** 2) for box in boxes], "1"),
+    }
     for direction, axis, cut in zip(decomposition.axis_names, decomposition.axes, decomposition.cuts, strict=False):
-        for name in ("edges", "nodes", "weights"):
-            store(group, f"{direction}/{name}", getattr(axis, name), "bohr")
+        arrays |= {f"{direction}/{name}": (getattr(axis, name), "bohr") for name in ("edges", "nodes", "weights")}
         if axis.periodic:
-            store(group, f"{direction}/bloch", axis.bloch, "1/bohr")
-        store(group, f"{direction}/cell_starts", [*[cell.owned.start for cell in cut], axis.size], "1")
+            arrays[f"{direction}/bloch"] = axis.bloch, "1/bohr"
+        arrays[f"{direction}/cell_starts"] = [*[cell.owned.start for cell in cut], axis.size], "1"
+    return {f"mesh/{name}": array for name, array in arrays.items()}
 
 
 def _write_history(store: Store, group: h5py.Group, history: History) -> None:
