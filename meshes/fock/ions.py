@@ -13,9 +13,12 @@ from functools import cached_property
 
 import numpy as np
 
+from meshes.fock.passage import Passage
 from meshes.fock.remainder import Remainder
 from meshes.fock.sector import Sector
 from meshes.tensors import Array
+
+ENDS = [0, -1]  # the functions of the chains that touch the bridges
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,19 @@ class Outskirts:
         return [ions.matrices(self.fields) for ions in self.ions]
 
     @cached_property
+    def through_ends(self) -> Passage:
+        """The passage through the two functions of the chains that touch the bridges."""
+        return self._passage(self.chains[:, ENDS])
+
+    @cached_property
+    def through_chains(self) -> Passage:
+        return self._passage(self.chains)
+
+    @cached_property
+    def through_orbitals(self) -> Passage:
+        return self._passage(np.eye(len(self.chains)))
+
+    @cached_property
     def second_losses(self) -> Array:
         """The elements <c|a_p|k> between the two kinds of ions, with the axes p, c, k."""
         first, second = self.ions
@@ -80,6 +96,9 @@ class Outskirts:
     def chain_losses(self) -> Array:
         """The same for the functions of the chains, in place of the orbitals."""
         return np.tensordot(self.chains.T, self.second_losses, 1)
+
+    def _passage(self, functions: Array) -> Passage:
+        return Passage(Remainder(self.ions[0].remainder.whole), functions, self.ions[0].states)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in ("ions", "chains", "line", "potential", "fields")}

@@ -62,7 +62,8 @@ class Densities:
         """The one-body density matrix on the space's `functions`."""
         if not (outer := self._outer):
             return self.inner_matrix
-        across, outside = outer[0] @ self._space.departures(self._inner).conj().T, outer[0] @ outer[0].conj().T
+        departures = self._space.outskirts.through_orbitals.departures(self._inner)
+        across, outside = outer[0] @ departures.conj().T, outer[0] @ outer[0].conj().T
         if outer[1:]:
             rows = outer[1].reshape(-1, len(outside)).T
             lowered = np.tensordot(outer[0], self._space.outskirts.second_losses, (1, 2)).swapaxes(1, 2)

@@ -131,16 +131,6 @@ class DeterminantSpace(Space):
             values = tables[0] if len(grid.shells) == 2 else tables[0][np.ix_(*grid.strings_of(box))]
         return values if scale == 1 else scale * values
 
-    def departures(self, inner: Array, functions: Array | None = None) -> Array:
-        """Returns <k|a_f|C> for each orbital or each column f of `functions`, by function and ion state."""
-        lowered = self.remainder.lowered(as_real(inner.ravel()), functions)
-        return from_real(self.outskirts.ions[0].states.T @ lowered)
-
-    def arrivals(self, amplitudes: Array, functions: Array) -> Array:
-        """Returns the adjoint of `departures`, applied to amplitudes."""
-        raised = self.remainder.raised(self.outskirts.ions[0].states @ as_real(amplitudes), functions)
-        return from_real(raised).reshape(self.decomposition.sector.shape)
-
     def swapped(self, values: Array) -> Array:
         """Returns the mirror image of a part of psi2."""
         return values.T * self.signs
@@ -157,7 +147,7 @@ class DeterminantSpace(Space):
         return _Spin(self)
 
     def densities_of(self, state: Array) -> Densities:
-        """Returns all densities of a state. The last are kept, since several observables want them. It is collective."""
+        """Returns all densities of a state, and keeps them for the next observable. It is collective."""
         is_kept = self._densities is not None and np.array_equal(state, self._densities.state)
         if not (self.comm.allreduce(is_kept, MPI.LAND) and self._densities):
             self._densities = Densities(self, state)

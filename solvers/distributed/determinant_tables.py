@@ -40,13 +40,15 @@ class Tables:
             self._write(piece.source, block, piece.region)
         return self.parts
 
-    def continue_inwards(self, links: slice | list[int]) -> None:
-        """Enters the amplitudes of an electron in these functions of the chains, as if it had left the inner cell."""
+    def continue_inwards(self, whole_chains: bool) -> None:
+        """Enters the amplitudes of an electron in the chains or at their ends, as if it had left the inner cell."""
         space, (inner, single, *double) = self._space, self.parts
-        places = np.r_[self._grid.chains][links]
-        single[places] = space.departures(inner, space.outskirts.chains[:, links])
+        outer, (start, stop) = space.outskirts, (self._grid.chains.start, self._grid.chains.stop)
+        step, passage = (1, outer.through_chains) if whole_chains else (stop - start - 1, outer.through_ends)
+        places = slice(start, stop, step)
+        single[places] = passage.departures(inner)
         if space.has_pairs:
-            values = np.moveaxis(single @ space.outskirts.chain_losses[links].swapaxes(1, 2), 0, 2) / sqrt(2)
+            values = np.moveaxis(single @ outer.chain_losses[::step].swapaxes(1, 2), 0, 2) / sqrt(2)
             double[0][:, :, places] = values
             double[0][places] = space.swapped(values)
 

@@ -65,5 +65,6 @@ class ReducedCurrents(Observable):
             change, hamiltonian.times_position(change)
         )
         columns = derivative_columns(np.array([2 * space.inner(moved, change).real]), np.array([2 * bent.real]))
-        current: Array = np.sum(self._slopes @ space.reduced.densities_of(state).matrix.imag * self._functions, 1)
+        flows = np.ascontiguousarray(space.reduced.densities_of(state).matrix.imag)
+        current: Array = np.sum(self._slopes @ flows * self._functions, 1)
         return Readings(columns, {"current_x": (current, "hartree/hbar")})

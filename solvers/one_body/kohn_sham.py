@@ -69,8 +69,12 @@ def occupations_of(symmetry: Symmetry) -> Array:
 
 def trusted_share(space: Space, tolerances: Tolerances) -> float:
     """Returns the share of its peak above which a density determines its potential."""
-    doubt = 1 if space.has_grid and space.grid is space else CONTRACTION_DOUBT
+    doubt = CONTRACTION_DOUBT if _is_contracted(space) else 1
     return float(np.clip(doubt * tolerances.stray_electrons, *TRUSTED_SHARES))
+
+
+def _is_contracted(space: Space) -> bool:
+    return not space.has_grid or space.grid is not space
 
 
 def kohn_sham_of(task: Task, ground: GroundState, progress: Progress) -> KohnSham:
@@ -108,10 +112,8 @@ def _inverted(task: Task, ground: GroundState, density: Array, highest_level: fl
     hartree, count = fields.hartree(density), len(occupations)
     guide = fields.external + (1 - 1 / system.electrons) * hartree  # Fermi and Amaldi's, which has the right tails
     inversion = Inversion(axis, density, guide, occupations)
-    window, change = (
-        inversion.window,
-        inversion.solve(DENSITY_AIM * (GRID_MISS if ground.space.grid is ground.space else CONTRACTED_MISS)),
-    )
+    miss = CONTRACTED_MISS if _is_contracted(ground.space) else GRID_MISS
+    window, change = inversion.window, inversion.solve(DENSITY_AIM * miss)
     change = np.interp(nodes, nodes[window], change + highest_level - inversion.orbitals(change).levels[count - 1])
     if system.lets_electrons_leave:
         allowed = inversion.miss(change[window]) + FADING_MISS * DENSITY_AIM

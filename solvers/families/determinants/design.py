@@ -62,6 +62,8 @@ LEFT_OUT = 0.3  # of the accuracy, that the orbitals which are left out may hold
 GROWTH = {1: 0.13, 2: 0.35}  # of the orbitals, per level of refinement and for the finer basis, by the dimension
 FIRST_POOL = {1: 20, 2: 50}  # the orbitals that the first pool is made for
 ION_STATES_PER_DIGIT = 2
+MOST_CHANNELS = 8  # of photoelectrons, since the inner cell must hold the ion in each
+DRIVEN_MEAN_FIELD = 0.5  # its share in the operator whose eigenfunctions make the diagonal best for a time step
 LEAST_WINDOW = 0.3  # hartree, above the lowest state of two electrons less, in which others are kept
 SHELL_SIZE = 200_000  # determinants, from which an inner cell with outer ones has two shells
 MOST_PILOT_WORK = 1e9  # multiplications in one product with H; beyond it, no machine could hold the real solve
@@ -101,6 +103,7 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
     errors: Array  # hartree, that are expected with each number of orbitals
     driven: bool = False  # the guide allows for a propagation, so no bound state may replace it
     inner: Ends | None = None  # the inner cell, if there are outer ones
+    exits: bool = False  # the ion states give a second electron a way out
     window: float = 0.0  # hartree, for the states of two electrons less
 
     @classmethod
@@ -111,7 +114,7 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         request: MeshRequest[DeterminantBasis],
         profiles: list[Profile],
     ) -> "DeterminantDesign":
-        tolerances, profile, inner, window = request.tolerances, profiles[0], None, 0.0
+        tolerances, profile, inner, exits, window = request.tolerances, profiles[0], None, False, 0.0
         terms = Terms(system, axes := axes_of(system, experiment, request, profiles))
         sector, gap = sector_of(terms, 0), energy_scale(profiles)
         levels = len(profile.levels) if system.dimension == 1 else sector.up + request.states - 1
@@ -125,10 +128,11 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         guide = pilot_guide(terms, pool, first, request.states, gap, PILOT_GAIN * tolerances.energy)
         if experiment:
             drive, leaves = Drive.of(system, experiment), system.lets_electrons_leave
-            ion = ion_guide(terms, pool, profile, ION_STATES, gap) if leaves else pool[:, :0]
+            channels = _channels(experiment)
+            ion = ion_guide(terms, pool, profile, max(ION_STATES, channels), gap) if leaves else pool[:, :0]
             if leaves:
-                core = ion if experiment.photoelectrons else ion_guide(terms, pool, profile, 1, gap)
-                inner = inner_cell(terms, experiment, core if core.size else guide, pool, tolerances)
+                core = ion if channels >= ION_STATES else ion_guide(terms, pool, profile, channels, gap)
+                inner, exits = inner_cell(terms, experiment, core if core.size else guide, pool, tolerances)
                 window = max(LEAST_WINDOW, 2 * drive.frequency) * (1 + request.refinement)
             guide = driven_guide(terms, guide, ion, profile, drive, gap)
         guide, guide_axes = guide.reshape(*terms.shape, -1), axes
@@ -150,7 +154,7 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         shells = (
             1 + (sector._replace(orbitals=orbitals).size > SHELL_SIZE) if inner else min(request.cells or 2, orbitals)
         )
-        grid = grid_of(system.symmetry, axes, orbitals, shells, inner, per_side, _likely_channels(sector, basis))
+        grid = grid_of(system.symmetry, axes, orbitals, shells, inner, per_side, _likely_channels(sector, basis, exits))
         request = replace(request, basis=basis, cells=1 + 2 * per_side if inner else shells)
         return cls(
             request=request,
@@ -161,6 +165,7 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
             errors=errors,
             driven=bool(experiment),
             inner=inner,
+            exits=exits,
             window=window,
         )
 
@@ -292,7 +297,7 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
             min(len(old.shells) - 1, orbitals),
             self.inner,
             per_side,
-            _likely_channels(old.sector, basis),
+            _likely_channels(old.sector, basis, self.exits),
         )
         return replace(self, request=replace(self.request, basis=basis), decomposition=grid)
 
@@ -313,17 +318,25 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
             pool = _held(pool_of(terms, self.profiles, 2 * self.orbitals).reshape(*terms.shape, -1), grid.axes, grid)
             for function in pool.T:
                 orbitals = np.hstack([orbitals, added_to(orbitals, function[:, None])])[:, : self.orbitals]
-        orbitals, fields = terms.fitted(orbitals, guide)
+        orbitals, fields = terms.fitted(orbitals, guide, DRIVEN_MEAN_FIELD if self.driven else 1.0)
         integrals, outer = terms.integrals(orbitals, fields), None
         if count := self.request.basis.ion_states:
             mean_field = integrals.one_body + orbitals.T @ (terms.mean_field(guide) * orbitals)
-            outer = outskirts_of(terms, grid, orbitals, fields, integrals, mean_field, count, self.window)
+            outer = outskirts_of(terms, grid, orbitals, fields, integrals, mean_field, count, self.window, self.exits)
         return orbitals[grid.inner_nodes], integrals, outer
 
 
 def more_orbitals(count: int, dimension: int) -> int:
     """Returns the orbitals of a clearly better basis. At least two are added, since they are even and odd in turn."""
     return count + max(round(GROWTH[dimension] * count), 2)
+
+
+def _channels(experiment: Experiment) -> int:
+    """Returns the number of the ion's lowest states that the inner cell must hold."""
+    count = experiment.photoelectrons.channels if experiment.photoelectrons else 1
+    if count > MOST_CHANNELS:
+        raise InputError("observables.channels", f"should be at most {MOST_CHANNELS} in a basis of determinants")
+    return count
 
 
 def _held(guide: Array, axes: tuple[Axis, ...], grid: DeterminantGrid) -> Array:
@@ -338,13 +351,13 @@ def _level(profiles: list[Profile]) -> float:
     return float(profiles[0].levels[-1] + sum(profile.levels[0] - profile.potential.min() for profile in profiles[1:]))
 
 
-def _likely_channels(sector: Sector, basis: DeterminantBasis) -> tuple[int, ...]:
+def _likely_channels(sector: Sector, basis: DeterminantBasis, exits: bool) -> tuple[int, ...]:
     """Estimates the numbers of ion states. An odd number of electrons leaves the outer pair a choice of two spins."""
     if not (basis.ion_states and basis.orbitals):
         return ()
     first = Remainder(sector._replace(orbitals=basis.orbitals), 1)
     second = min(1 + (sector.up + sector.down) % 2, first.next.size)
-    return (min(basis.ion_states + second * basis.orbitals + 2 * sector.up, first.size), second)[: 1 + bool(second)]
+    return (min(basis.ion_states + exits * second * basis.orbitals + 2 * sector.up, first.size), second)[: 1 + bool(second)]
 
 
 def _checked_count(request: MeshRequest[DeterminantBasis], sector: Sector, orbitals: int, nodes: int) -> int:

@@ -77,6 +77,8 @@ class DeterminantFamily(Family):
                 raise InputError(obstacle[0], f"{obstacle[1]}, as long as the basis is one of determinants")
             return True
         wanted = (moves or wish.system.electrons >= FEWEST_ELECTRONS) and not wish.keys["basis.storage"]
+        system = wish.system  # a pole in a plane needs more nodes than the orbitals' integrals can afford
+        wanted &= not (system.dimension > 1 and system.nuclei and system.attraction.roughness.pole)
         return wanted and not obstacle and self.serves(*needed)
 
     def _is_named(self, wish: Wish) -> bool:

@@ -8,6 +8,7 @@ from math import sqrt
 
 import numpy as np
 
+from meshes.fock.ions import ENDS
 from meshes.fock.sector import as_real, from_real
 from meshes.layout import Vector
 from meshes.symmetry import Box, Site
@@ -22,7 +23,6 @@ from solvers.model.absorber import Absorber
 from solvers.model.system import System
 from solvers.model.tables import PotentialTables
 
-ENDS = [0, -1]  # the functions of the chains that touch the bridges
 SHARED_SIZE = 10_000  # determinants, from which sharing their work repays its message; empirical
 # Duhamel's bound adds up amplitudes, where a steady flow adds up probabilities, and a bound ion's tail nothing. Over a
 # hundred au that is too much by this factor or more, and boxes of two outer electrons cost more than all others.
@@ -40,7 +40,7 @@ class DeterminantHamiltonian(Operator):
         self._grid, self._system, self._absorber = space.decomposition, system, absorber
         self._has_inner = any(not space.layout_of(box)[0] for box in space.boxes)
         self._field, self._potentials = 0.0, dict[tuple[int, Site], Array]()
-        self._diagonals = cache(self._diagonal_of)
+        self._diagonals, self._places = cache(self._diagonal_of), cache(self._places_of)
 
     def apply(self, state: Array, coupling: Coupling | None = None) -> Array:
         space, grid = self._space, self._grid
@@ -53,7 +53,7 @@ class DeterminantHamiltonian(Operator):
             with profiling.timed(profiling.LOCAL_PRODUCT):
                 image = self._inner_image(inner, field)
                 if outer:
-                    tables.continue_inwards(ENDS)
+                    tables.continue_inwards(whole_chains=False)
                 if outer and self._has_inner:
                     image += self.from_bridges(outer[0][grid.bridges])
                 result = np.empty_like(state)
@@ -69,7 +69,7 @@ class DeterminantHamiltonian(Operator):
 
     def from_bridges(self, values: Array) -> Array:
         """Returns what H makes of C from psi1 on the two bridges."""
-        return self._space.arrivals(self._hopping[:, None] * values, self._space.outskirts.chains[:, ENDS])
+        return self._space.outskirts.through_ends.arrivals(self._hopping[:, None] * values)
 
     def from_second_bridges(self, values: Array) -> Array:
         """Returns what H makes of psi1 from psi2 with its last electron on the two bridges."""
@@ -188,16 +188,15 @@ class DeterminantHamiltonian(Operator):
             outer, run = self._space.outskirts, self._grid.owned[site]
             own = (np.diag(outer.ions[left - 1].levels) + self._field * self._dipoles[left - 1]) / left
             table = outer.screenings[left - 1][run] + own
-            table.reshape(len(table), -1)[:, :: len(own) + 1] += outer.potential[
-                run, None
-            ] + self._field * self._places((site,))
+            diagonals = table.reshape(len(table), -1)[:, :: len(own) + 1]
+            diagonals += outer.potential[run, None] + self._field * self._places((site,))
             self._potentials[left, site] = table
         return self._potentials[left, site]
 
     def _diagonal_of(self, sites: Box, absorbs: bool) -> Array:
         return self.rest_on([self._grid.owned[site] for site in sites], absorbs)
 
-    def _places(self, sites: Box) -> Array:
+    def _places_of(self, sites: Box) -> Array:
         """Returns the sum of the outer electrons' positions, shaped for a box's values."""
         x = self._grid.axes[0].nodes
         return np.expand_dims(outer_sum([x[self.line_nodes[self._grid.owned[site]]] for site in sites]), 1)

@@ -25,19 +25,19 @@ TYPICAL_ORBITALS, CHEAP_SIZE = 20, 10_000  # and their determinants, up to which
 RETURN_ENERGY = 3.17 / 4  # of an electron that the field drives back, over the square of its quiver speed
 
 
-def inner_cell(terms: Terms, experiment: Experiment, ion: Array, pool: Array, tolerances: Tolerances) -> Ends:
-    """Returns the ends of the inner cell, given the ion's guide.
+def inner_cell(terms: Terms, experiment: Experiment, ion: Array, pool: Array, tolerances: Tolerances) -> tuple[Ends, bool]:
+    """Returns the ends of the inner cell, given the ion's guide, and whether a second electron needs a way out.
 
-    It is wide if determinants are cheap, and the pulse cannot excite the ion.
+    It needs none, and the cell is wide, if determinants are cheap and the pulse cannot excite the ion.
     """
     system, axis, drive = terms.system, terms.axes[0], Drive.of(terms.system, experiment)
     narrow = _ends(system, experiment, axis, ion, NARROW_TAIL * tolerances.state)
     if system.electrons == 1 or sector_of(terms, TYPICAL_ORBITALS).size > CHEAP_SIZE:
-        return narrow
+        return narrow, True
     offered = max(RETURN_ENERGY * drive.speed**2 + 2 * drive.frequency, drive.field * (narrow[1] - narrow[0]))
     if offered > _least_excitation(terms.of(system.ionised), ion, pool):
-        return narrow
-    return _ends(system, experiment, axis, ion, WIDE_TAIL * tolerances.state**2)
+        return narrow, True
+    return _ends(system, experiment, axis, ion, WIDE_TAIL * tolerances.state**2), False
 
 
 def _least_excitation(terms: Terms, guide: Array, pool: Array) -> float:

@@ -3,7 +3,7 @@
 Beside two outer electrons, the inner cell keeps the lowest states of the rest. Beside one, it keeps
 - the ion's lowest states, and their response to a field;
 - what is left when an electron is taken out of the ground state, which includes holes in the inner shells;
-- each state of the first kind with one more electron in any orbital, so that the second electron has a way out.
+- as exits, each of those states of the rest with one more electron in any orbital, so that this has a way out.
 """
 
 from functools import partial
@@ -33,6 +33,7 @@ def outskirts_of(
     mean_field: Array,
     count: int,
     window: float,
+    exits: bool,
 ) -> Outskirts:
     """Returns the outskirts with the ion's lowest `count` states, for orbitals in which the mean field has this matrix.
 
@@ -40,7 +41,7 @@ def outskirts_of(
     """
     first = Remainder(grid.sector, 1)
     second = [_second_ions(first.next, integrals, window)] if first.next.size else []
-    ions = (_first_ions(first, integrals, count, second), *second)
+    ions = (_first_ions(first, integrals, count, second if exits else []), *second)
 
     nodes, places, (kinetic,) = grid.outer_nodes, grid.outer_places, terms.kinetic
     line, chains = np.zeros((grid.line_size,) * 2), np.zeros((orbitals.shape[1], 2 * CHAIN))

@@ -73,7 +73,7 @@ class DeterminantSubdomains(Subdomains):
         tables = space.tables(load.dtype)
         loads, correction = tables.fill(load), np.empty_like(load)
         if space.outer:
-            tables.continue_inwards(slice(None))
+            tables.continue_inwards(whole_chains=True)
         for left in range(len(loads) - 1, -1, -1):
             if left == 2 and not space.has_pairs:
                 continue

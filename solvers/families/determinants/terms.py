@@ -53,16 +53,16 @@ class Terms:
         levels, vectors = np.linalg.eigh(functions.T @ (self.one_body(functions) + mean_field * functions))
         return levels, functions @ vectors
 
-    def fitted(self, functions: Array, guide: Array) -> tuple[Array, Array]:
+    def fitted(self, functions: Array, guide: Array, share: float = 1.0) -> tuple[Array, Array]:
         """Returns the orbitals in a span that diagonalise the Fock operator of a guide, and their `fields`.
 
-        In them, H is nearest to its diagonal.
+        In them, H is nearest to its diagonal for the low states. A `share` of the mean field suits the higher ones.
         """
         fields, parts, sizes = self.fields(functions), functions.T @ guide, np.array(self.system.symmetry.block_sizes)
         matrix = parts @ parts.T * (sizes.sum() / np.sum(guide**2))
         direct = np.tensordot(fields, matrix, 2)[:, None] * functions
         exchange = np.einsum("xpq,xq->xp", fields, functions @ matrix) * (sizes @ sizes / sizes.sum() ** 2)
-        turn = np.linalg.eigh(functions.T @ (self.one_body(functions) + direct - exchange))[1]
+        turn = np.linalg.eigh(functions.T @ (self.one_body(functions) + share * (direct - exchange)))[1]
         found = functions @ turn
         turn *= np.sign(found[np.argmax(np.abs(found) > 0.5 * np.abs(found).max(0), 0), range(len(turn))])
         return functions @ turn, turn.T @ fields @ turn
