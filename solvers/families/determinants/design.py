@@ -357,7 +357,9 @@ def _likely_channels(sector: Sector, basis: DeterminantBasis, exits: bool) -> tu
         return ()
     first = Remainder(sector._replace(orbitals=basis.orbitals), 1)
     second = min(1 + (sector.up + sector.down) % 2, first.next.size)
-    return (min(basis.ion_states + exits * second * basis.orbitals + 2 * sector.up, first.size), second)[: 1 + bool(second)]
+    return (min(basis.ion_states + exits * second * basis.orbitals + 2 * sector.up, first.size), second)[
+        : 1 + bool(second)
+    ]
 
 
 def _checked_count(request: MeshRequest[DeterminantBasis], sector: Sector, orbitals: int, nodes: int) -> int:

@@ -4,7 +4,7 @@ All ranks share the work on the determinants, whoever stores them. Each works on
 """
 
 from functools import cache, cached_property
-from math import sqrt
+from math import ceil, log, sqrt
 
 import numpy as np
 
@@ -27,6 +27,8 @@ SHARED_SIZE = 10_000  # determinants, from which sharing their work repays its m
 # Duhamel's bound adds up amplitudes, where a steady flow adds up probabilities, and a bound ion's tail nothing. Over a
 # hundred au that is too much by this factor or more, and boxes of two outer electrons cost more than all others.
 LEAK_SHARE = 1 / 30
+# A kick by a smaller angle is a series with this error, where so many strings make that faster; it is empirical.
+SMALL_ANGLE, SERIES_ERROR, MANY_STRINGS = 0.03, 1e-12, 400
 ROUNDING_MARGIN = 10  # on the rounding of the largest energy of a determinant; empirical
 
 
@@ -80,8 +82,14 @@ class DeterminantHamiltonian(Operator):
             return state
         space = self._space
         inner, *turns = [vectors * np.exp(1j * kick[0] * x) @ vectors.T for x, vectors in self._position_modes]
+        angle = abs(kick[0]) * self._system.electrons * np.abs(self._position_modes[0][0]).max()
         table = space.tables(state.dtype).fill(state)[0]
-        if self._has_inner:
+        if self._has_inner and angle < SMALL_ANGLE and len(table) > MANY_STRINGS:
+            term = table = table.astype(complex)
+            for order in range(1, ceil(log(SERIES_ERROR) / log(angle))):
+                term = 1j * kick[0] / order * self._inner_position(term)
+                table = table + term
+        elif self._has_inner:
             table = self._grid.sector.in_other_orbitals(table[..., None], inner)[..., 0]
         result = np.empty(space.size, complex)
         for box, block, target in zip(space.boxes, space.blocks(state), space.blocks(result), strict=True):
@@ -95,9 +103,7 @@ class DeterminantHamiltonian(Operator):
         space = self._space
         table = space.tables(state.dtype).fill(state)[0]
         if self._has_inner:
-            table = from_real(space.remainder.one_body(space.integrals.position, as_real(table.ravel()))).reshape(
-                table.shape
-            )
+            table = self._inner_position(table)
         result = np.empty_like(state)
         for box, block, target in zip(space.boxes, space.blocks(state), space.blocks(result), strict=True):
             if sites := space.layout_of(box)[0]:
@@ -149,6 +155,12 @@ class DeterminantHamiltonian(Operator):
         return grid.outer_nodes[
             np.rint(np.interp(range(grid.line_size), grid.outer_places, range(len(grid.outer_nodes)))).astype(int)
         ]
+
+    def _inner_position(self, inner: Array) -> Array:
+        space = self._space
+        return from_real(space.remainder.one_body(space.integrals.position, as_real(inner.ravel()))).reshape(
+            inner.shape
+        )
 
     def _inner_image(self, inner: Array, field: float) -> Array:
         space, sector = self._space, self._grid.sector

@@ -25,7 +25,9 @@ TYPICAL_ORBITALS, CHEAP_SIZE = 20, 10_000  # and their determinants, up to which
 RETURN_ENERGY = 3.17 / 4  # of an electron that the field drives back, over the square of its quiver speed
 
 
-def inner_cell(terms: Terms, experiment: Experiment, ion: Array, pool: Array, tolerances: Tolerances) -> tuple[Ends, bool]:
+def inner_cell(
+    terms: Terms, experiment: Experiment, ion: Array, pool: Array, tolerances: Tolerances
+) -> tuple[Ends, bool]:
     """Returns the ends of the inner cell, given the ion's guide, and whether a second electron needs a way out.
 
     It needs none, and the cell is wide, if determinants are cheap and the pulse cannot excite the ion.

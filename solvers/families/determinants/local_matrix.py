@@ -1,6 +1,7 @@
 """The local matrices of determinants and of outer electrons, each a Python Mat with its preconditioner."""
 
-from dataclasses import dataclass
+from functools import lru_cache
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -52,14 +53,12 @@ class InnerMatrix:
         return image[own].ravel() + self._shift * values
 
 
-@dataclass(frozen=True, eq=False)
 class Line:
     """One outer electron on an extended cell, in the potential of the lowest ion."""
 
-    matrix: Array
-    levels: Array
-    vectors: Array
-    positions: Array
+    def __init__(self, matrix: Array, positions: Array) -> None:
+        self.matrix, self.positions = matrix, positions
+        self.modes = lru_cache(1)(lambda field: np.linalg.eigh(matrix + np.diag(field * positions)))
 
 
 class OuterProblem(NamedTuple):
@@ -72,51 +71,49 @@ class OuterProblem(NamedTuple):
 class OuterMatrix:
     """The outer electrons of an extended box, beside ions that keep their states. Fast diagonalisation inverts it.
 
-    The rest and the field enter the preconditioner as in solvers/local/tensor.py: by their mean, and by a scaling.
+    The rest enters the preconditioner as in solvers/local/tensor.py: by its mean, and by a scaling.
     """
 
     rotation: complex = 1
 
     def __init__(self, problem: OuterProblem, shift: complex, encoding: Encoding, comm: MPI.Comm) -> None:
         self._problem, self._shift, (first, *second) = problem, shift, problem.lines
-        self._shape = len(first.levels), len(problem.ion_levels), *[len(line.levels) for line in second]
-        self._levels = outer_sum(
-            [*[line.levels for line in second], problem.ion_levels, first.levels][:: 1 if second else -1]
-        )
-        self._positions = np.expand_dims(outer_sum([line.positions for line in problem.lines]), 1)
-        self._diagonal = self._inverse = self._scaling = np.empty(0)
-        self.matrix = Shell(self._multiply, encoding, comm).matrix(self._levels.size)
+        self._shape = len(first.matrix), len(problem.ion_levels), *[len(line.matrix) for line in second]
+        self._field, self._inverse, self._vectors = 0.0, np.empty(0), list[Array]()
+        self._mean = problem.rest.mean() + shift
+        lowest = problem.ion_levels[0] + self._mean
+        self._scaling = lowest / (problem.rest + (lowest - problem.rest.mean())) if isinstance(shift, complex) else 1.0
+        self.matrix = Shell(self._multiply, encoding, comm).matrix(prod(self._shape))
         self._preconditioner = Shell(self._invert, encoding, comm)
 
     def configure(self, preconditioner: PETSc.PC) -> None:
         self._preconditioner.serve_as(preconditioner)
 
     def set_field(self, field: Vector, preconditioner: PETSc.PC) -> None:
-        rest = self._problem.rest + (field[0] if field else 0.0) * self._positions
-        self._diagonal, mean = rest + self._shift, rest.mean()
-        if isinstance(self._shift, complex):
-            lowest = self._problem.ion_levels[0] + mean + self._shift
-            self._inverse, self._scaling = 1 / (self._levels + (mean + self._shift)), lowest / (rest + (lowest - mean))
-        else:
-            self._inverse, self._scaling = (
-                1 / np.maximum(self._levels + mean + self._shift, self._problem.least),
-                np.ones(1),
-            )
+        self._field, problem = field[0] if field else 0.0, self._problem
+        (first, *second), self._vectors = map(
+            list, zip(*[line.modes(self._field) for line in problem.lines], strict=True)
+        )
+        levels = outer_sum([*second, problem.ion_levels + self._mean, first][:: 1 if second else -1])
+        self._inverse = 1 / (levels if isinstance(self._shift, complex) else np.maximum(levels, problem.least))
 
     def inexactness(self, strongest_field: Vector) -> float:
         """Returns zero, since iterating would not bring in the ions' transitions, which the matrix lacks too."""
         return 0.0
 
     def _multiply(self, values: Array) -> Array:
-        block, levels = values.reshape(self._shape), self._problem.ion_levels
-        image = (self._diagonal + levels.reshape(-1, *[1] * (block.ndim - 2))) * block
-        for axis, line in zip((0, 2), self._problem.lines, strict=False):
+        block, (lines, levels, rest, _) = values.reshape(self._shape), self._problem
+        diagonal = outer_sum(
+            [self._field * lines[0].positions, levels, *[self._field * x.positions for x in lines[1:]]]
+        )
+        image = (diagonal + rest + self._shift) * block
+        for axis, line in zip((0, 2), lines, strict=False):
             image += apply_along(line.matrix, block, axis)
         return image.ravel()
 
     def _invert(self, values: Array) -> Array:
-        first, *second = (line.vectors for line in self._problem.lines)
-        profiling.log_flops(4.0 * values.nbytes / 8 * sum(len(line.levels) for line in self._problem.lines))
+        first, *second = self._vectors
+        profiling.log_flops(4.0 * values.nbytes / 8 * sum(map(len, self._vectors)))
         block = _along_first(first.T, values.reshape(self._shape) * self._scaling)
         if second:
             block = _along_first(second[0], _along_first(second[0].T, block.T) * self._inverse).T

@@ -8,6 +8,7 @@ those with one, then the rest, each with the new values on the bridges as its bo
 from collections.abc import Iterable, Sequence
 from functools import cache
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,14 @@ from solvers.schwarz.stage import Stage
 from solvers.schwarz.subdomains import LocalSetUp, Subdomain, Subdomains
 
 
+class _Reach(NamedTuple):
+    """The places of an outer cell, with the chain if it touches one."""
+
+    on_line: slice
+    in_box: slice  # counted from the start of the extended cell, like the next
+    bridges: list[tuple[int, int]]  # the side and the place of any that the cell has
+
+
 class DeterminantSubdomains(Subdomains):
     """The local problems of a `DeterminantSpace`. They serve windows of one step."""
 
@@ -38,7 +47,7 @@ class DeterminantSubdomains(Subdomains):
             raise InputError("basis.coupling", '"galerkin" has no assembled matrices, which this -sub_pc_type needs')
         super().__init__(space)
         self.hamiltonian = DeterminantHamiltonian(space, system, set_up.absorber)
-        grid, line = space.decomposition, cache(self._line)
+        grid, line, self._reach = space.decomposition, cache(self._line), cache(self._reach_of)
         with profiling.timed(profiling.SET_UP):
             diagonal = space.integrals.diagonal(grid.sector)
             for box in space.boxes:
@@ -80,8 +89,10 @@ class DeterminantSubdomains(Subdomains):
             edges = np.zeros((*loads[left].shape[:2], 2) if left == 2 else (2, loads[left].shape[1]), load.dtype)
             for member, target in zip(self._members, space.blocks(correction), strict=True):
                 if len(sites := space.layout_of(member.box)[0]) == left:
-                    target[...] = self._step(member, stage, self._load(member.box, loads), None)[member.core]
-                    self._enter_edges(sites, target, edges)
+                    solution = self._step(member, stage, self._load(member.box, loads), None)
+                    target[...] = solution[member.core]
+                    if sites:
+                        self._enter_edges(sites, solution, edges)
             if left == 2:
                 loads[1] -= hamiltonian.from_second_bridges(space.total(edges))
             elif left == 1:
@@ -95,26 +106,33 @@ class DeterminantSubdomains(Subdomains):
         first, *second = (self.space.decomposition.extended[site] for site in sites)
         return scale * loads[len(sites)][(first, slice(None), *second)]
 
-    def _enter_edges(self, sites: Box, block: Array, edges: Array) -> None:
-        """Enters a box's values on the bridges, where the last outer electron is on one."""
+    def _enter_edges(self, sites: Box, solution: Array, edges: Array) -> None:
+        """Enters an extended box's values where the last outer electron is on a bridge.
+
+        The other may be in a chain. Without those values, the corners of the inner cell would converge slowly.
+        """
+        if len(sites) == 1:
+            for side, place in self._reach(sites[0]).bridges:
+                edges[side] = solution[place]
+            return
+        first, second = map(self._reach, sites)
+        for side, place in second.bridges:
+            edges[first.on_line, :, side] = solution[first.in_box, :, place] / sqrt(len(set(sites)))
+        for side, place in first.bridges if sites[0] != sites[1] else ():
+            edges[second.on_line, :, side] = (self.space.signs * solution[place, :, second.in_box]).T / sqrt(2)
+
+    def _reach_of(self, site: Site) -> _Reach:
         grid = self.space.decomposition
-        for side, bridge in enumerate(grid.bridges if sites else ()):
-            places = [
-                bridge - grid.owned[site].start if grid.owned[site].start <= bridge < grid.owned[site].stop else None
-                for site in sites
-            ]
-            if len(sites) == 1 and places[0] is not None:
-                edges[side] = block[places[0]]
-            if len(sites) == 2 and places[1] is not None:
-                edges[grid.owned[sites[0]], :, side] = block[:, :, places[1]] / sqrt(len(set(sites)))
-            if len(set(sites)) == 2 and places[0] is not None:
-                edges[grid.owned[sites[1]], :, side] = (self.space.signs * block[places[0]]).T / sqrt(2)
+        owned, extended = grid.owned[site], grid.extended[site]
+        sides = [side for side, bridge in enumerate(grid.bridges) if owned.start <= bridge < owned.stop]
+        run = slice(extended.start if sides == [1] else owned.start, extended.stop if sides == [0] else owned.stop)
+        return _Reach(run, shifted(run, -extended.start), [(k, grid.bridges[k] - extended.start) for k in sides])
 
     def _line(self, left: int, site: Site) -> Line:
         grid, outer = self.space.decomposition, self.space.outskirts
         run = grid.extended[site]
         matrix = outer.line[run, run] + np.diag(outer.potential[run] + outer.screenings[left - 1][run, 0, 0])
-        return Line(matrix, *np.linalg.eigh(matrix), grid.axes[0].nodes[self.hamiltonian.line_nodes[run]])
+        return Line(matrix, grid.axes[0].nodes[self.hamiltonian.line_nodes[run]])
 
     def _loads(self, residual: Array) -> Iterable[Array]:
         raise NotImplementedError("a box's load depends on the corrections further out")
