@@ -27,7 +27,7 @@ class IonStates:
 
     electrons: tuple[int, ...]  # the orbitals, and the up and the down electrons before any had left
     left: int
-    states: Array  # as columns
+    vectors: Array  # the states, as columns
     levels: Array  # ascending
     signs: Array  # that each state's wave gains when two outer electrons change places
 
@@ -39,7 +39,7 @@ class IonStates:
     def transitions(self) -> Array:
         """The elements <k|a+_p a_q|l>, summed over spin, with the axes k, l, p, q."""
         orbitals, count = self.electrons[0], len(self.levels)
-        lowered = self.remainder.lowered(self.states).swapaxes(1, 2).reshape(orbitals * count, -1)
+        lowered = self.remainder.lowered(self.vectors).swapaxes(1, 2).reshape(orbitals * count, -1)
         return np.ascontiguousarray(
             (lowered @ lowered.T).reshape(orbitals, count, orbitals, count).transpose(1, 3, 0, 2)
         )
@@ -55,7 +55,7 @@ class IonStates:
         return (real + 1j * imaginary).reshape(self.transitions.shape[2:]).T
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in ("electrons", "left", "states", "levels", "signs")}
+        return {name: getattr(self, name) for name in ("electrons", "left", "vectors", "levels", "signs")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ class Outskirts:
     def second_losses(self) -> Array:
         """The elements <c|a_p|k> between the two kinds of ions, with the axes p, c, k."""
         first, second = self.ions
-        return second.states.T @ first.remainder.lowered(first.states)
+        return second.vectors.T @ first.remainder.lowered(first.vectors)
 
     @cached_property
     def chain_losses(self) -> Array:
@@ -98,7 +98,7 @@ class Outskirts:
         return np.tensordot(self.chains.T, self.second_losses, 1)
 
     def _passage(self, functions: Array) -> Passage:
-        return Passage(Remainder(self.ions[0].remainder.whole), functions, self.ions[0].states)
+        return Passage(Remainder(self.ions[0].remainder.whole), functions, self.ions[0].vectors)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in ("ions", "chains", "line", "potential", "fields")}

@@ -78,7 +78,7 @@ class Densities:
         for ions, waves in self._ions:
             weights, vectors = np.linalg.eigh(_mixture(waves).real)
             if (kept := weights > LEAST_WEIGHT).any():
-                matrix += two_body_matrix(ions.remainder, ions.states @ (vectors[:, kept] * np.sqrt(weights[kept])))
+                matrix += two_body_matrix(ions.remainder, ions.vectors @ (vectors[:, kept] * np.sqrt(weights[kept])))
         matrix = matrix.transpose(0, 2, 1, 3).reshape(len(matrix) ** 2, -1)
         for direction, axis in enumerate(space.quadrature):
             lines = np.moveaxis(space.whole_orbitals, direction, 0).reshape(axis.size, -1, space.orbitals.shape[1])

@@ -231,7 +231,7 @@ class _Projection:
             old, new, grid = source.outer.ions[0], target.outer.ions[0], target.decomposition
             waves = np.zeros((source.quadrature[0].size, len(new.levels)), state.dtype)
             waves[source.decomposition.outer_nodes] = outer[0] @ (
-                old.remainder.in_other_orbitals(old.states, self._overlaps).T @ new.states
+                old.remainder.in_other_orbitals(old.vectors, self._overlaps).T @ new.vectors
             )
             tables.append(np.zeros((grid.line_size, len(new.levels)), state.dtype))
             tables[1][grid.outer_places] = resampled(waves, source.quadrature, target.quadrature)[grid.outer_nodes]

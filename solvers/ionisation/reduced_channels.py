@@ -42,7 +42,7 @@ class ReducedChannels(OpenChannels):
         outer = outer_functions(kinetic + np.diag(tables[0, 0] - level), units[:, grid.inner_nodes], reach, probes)
 
         hopping = outskirts.chains @ outskirts.line[grid.chains, grid.bridges]
-        sources = [space.remainder.raised(ions.states[None, :, channels], function[:, None]) for function in hopping.T]
+        sources = [space.remainder.raised(ions.vectors[None, :, channels], function[:, None]) for function in hopping.T]
         self._core, energies = _core_states(space, channels, states, np.hstack([x[:, :1] for x in sources]), level)
         couplings = np.einsum("sf,sqc->cfq", outer[np.add(bridges, 1)], self._core.T @ np.array(sources))
         waves = np.swapaxes(outer.T * tables[:, :, None] @ outer, 1, 2).reshape(len(channels) * outer.shape[1], -1)
@@ -114,7 +114,7 @@ def _core_states(
     """
     remainder, ions, orbitals = space.remainder, space.outskirts.ions[0], space.orbitals.shape[1]
     channels = channels[: max(int(MOST_VALUES / (orbitals * remainder.size)), 1)]
-    products = [remainder.raised(np.eye(orbitals)[:, None] * ions.states[:, k, None]) for k in channels]
+    products = [remainder.raised(np.eye(orbitals)[:, None] * ions.vectors[:, k, None]) for k in channels]
     basis = added_to(states[:, :0], np.hstack([states, *products]))
     images, threshold = remainder.apply(space.integrals, basis), ions.levels[0] + level
     energies, vectors = np.linalg.eigh(basis.T @ images)

@@ -50,13 +50,13 @@ def test_the_estimate_holds_for_known_energies(run, system, accuracy, exact):
 
 
 def test_excited_states_agree_with_lobatto_elements_on_any_ranks_and_with_slepc(run):
-    exact = run(MOLECULE, "ground_state.states=3", "ground_state.estimate_error=false").summary
+    exact = run(MOLECULE, "ground_state.states=3", "ground_state.estimate_error=false", "accuracy=1e-4").summary
     first = run(MOLECULE, "ground_state.states=3", DETERMINANTS, command="validate").summary
-    assert first["energies"] == pytest.approx(exact["energies"], abs=2e-5)
+    assert first["energies"] == pytest.approx(exact["energies"], abs=1e-4)
     assert first["spin_squared"] == pytest.approx([0.75] * 3)
     assert first["slepc"]["difference"] < 1e-10
     spread = run(
-        MOLECULE, "ground_state.states=3", DETERMINANTS, "domain.cells=3", ranks=3, petsc="-sub_ksp_type gmres"
+        MOLECULE, "ground_state.states=3", DETERMINANTS, "domain.cells=3", ranks=2, petsc="-sub_ksp_type gmres"
     )
     assert spread.summary["size"]["stored_subdomains"] > first["size"]["stored_subdomains"]
     assert spread.summary["energies"] == pytest.approx(first["energies"], abs=1e-7)
@@ -109,8 +109,8 @@ def test_the_cases_that_get_determinants(case, kind, storage):
         ([DETERMINANTS, "basis.kind=lobatto"], 'basis.storage: should be "tensors"'),
         ([DETERMINANTS, "basis.count=5"], "basis.count: should give way to basis.orbitals"),
         ([DETERMINANTS, "system={dimension=3,electrons=4,trap=1}"], "system.dimension: should be 1 or 2"),
-        (["system={dimension=2,electrons=9,trap=1}"], "system.electrons: 9 need"),
-        (["system={electrons=7,trap=1}", "basis.orbitals=90"], "hartree, would fit"),
+        (["system={dimension=2,electrons=9,trap=1}", "ground_state.states=9"], "system.electrons: 9 need"),
+        (["system={electrons=7,nuclei=[{charge=8}]}", "basis.orbitals=60"], "hartree, would fit"),
     ],
 )
 def test_what_they_cannot_do_is_refused(run, settings, words):

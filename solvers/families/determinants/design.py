@@ -28,7 +28,7 @@ from solvers.families.determinants.mesh import axes_of, grid_of, outer_cells
 from solvers.families.determinants.natural import (
     energy_scale,
     improved_guide,
-    pilot_guide,
+    pilot_guides,
     pilot_orbitals,
     pool_of,
     pool_size,
@@ -66,6 +66,7 @@ MOST_CHANNELS = 8  # of photoelectrons, since the inner cell must hold the ion i
 DRIVEN_MEAN_FIELD = 0.5  # its share in the operator whose eigenfunctions make the diagonal best for a time step
 LEAST_WINDOW = 0.3  # hartree, above the lowest state of two electrons less, in which others are kept
 SHELL_SIZE = 200_000  # determinants, from which an inner cell with outer ones has two shells
+HOPELESS_SIZE = 1e10  # determinants; if the first guide asks for more, better ones will not save the case
 MOST_PILOT_WORK = 1e9  # multiplications in one product with H; beyond it, no machine could hold the real solve
 
 
@@ -114,23 +115,16 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         request: MeshRequest[DeterminantBasis],
         profiles: list[Profile],
     ) -> "DeterminantDesign":
-        tolerances, profile, inner, exits, window = request.tolerances, profiles[0], None, False, 0.0
+        tolerances, inner, exits, window = request.tolerances, None, False, 0.0
         terms = Terms(system, axes := axes_of(system, experiment, request, profiles))
-        sector, gap = sector_of(terms, 0), energy_scale(profiles)
+        sector, gap, profile = sector_of(terms, 0), energy_scale(profiles), profiles[0]
         levels = len(profile.levels) if system.dimension == 1 else sector.up + request.states - 1
-        first = pilot_orbitals(sector, system.dimension, levels)
-        _check_reach(system, sector._replace(orbitals=first))
-        pool = pool_of(
-            terms,
-            profiles,
-            pool_size(max(request.basis.orbitals or 0, FIRST_POOL[system.dimension], first), tolerances.energy),
-        )
-        guide = pilot_guide(terms, pool, first, request.states, gap, PILOT_GAIN * tolerances.energy)
+        guide, pool = _ground_guide(terms, request, profiles, levels)
         if experiment:
-            drive, leaves = Drive.of(system, experiment), system.lets_electrons_leave
-            channels = _channels(experiment)
-            ion = ion_guide(terms, pool, profile, max(ION_STATES, channels), gap) if leaves else pool[:, :0]
-            if leaves:
+            drive, ion = Drive.of(system, experiment), pool[:, :0]
+            if system.lets_electrons_leave:
+                channels = _channels(experiment)
+                ion = ion_guide(terms, pool, profile, max(ION_STATES, channels), gap)
                 core = ion if channels >= ION_STATES else ion_guide(terms, pool, profile, channels, gap)
                 inner, exits = inner_cell(terms, experiment, core if core.size else guide, pool, tolerances)
                 window = max(LEAST_WINDOW, 2 * drive.frequency) * (1 + request.refinement)
@@ -139,7 +133,7 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         if inner:
             terms = Terms(system, axes := axes_of(system, experiment, request, profiles, inner))
         held = _held(guide, guide_axes, grid_of(system.symmetry, axes, 1, 1, inner, 1))
-        errors = np.cumsum(ranked(terms, held, _level(profiles), gap)[0][::-1])[::-1]
+        errors = _errors(terms, held, profiles)
 
         orbitals = request.basis.orbitals or max(int(np.sum(errors > LEFT_OUT * tolerances.energy)), levels + 1)
         for _ in range(0 if request.basis.orbitals else request.refinement):
@@ -199,7 +193,7 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         for orbitals in range(min(self.orbitals, len(self.errors)) - 1, self.decomposition.sector.up, -1):
             design = self._with(self.decomposition.axes, replace(self.request.basis, orbitals=orbitals))
             error = self.errors[orbitals] / LEFT_OUT
-            yield design, f"basis.orbitals = {orbitals}, which is for an accuracy of about {error:.0e} hartree,"
+            yield design, f"basis.orbitals = {orbitals}, with an error of up to {error:.0e} hartree,"
 
     def likely_boxes(self, neglected: float, ionised: bool = False) -> list[Box]:
         """Returns the boxes with at most one outer electron, and if `ionised` those with the second one nearby."""
@@ -329,6 +323,27 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
 def more_orbitals(count: int, dimension: int) -> int:
     """Returns the orbitals of a clearly better basis. At least two are added, since they are even and odd in turn."""
     return count + max(round(GROWTH[dimension] * count), 2)
+
+
+def _ground_guide(
+    terms: Terms, request: MeshRequest[DeterminantBasis], profiles: list[Profile], levels: int
+) -> tuple[Array, Array]:
+    """Returns the guide of the lowest states, and its pool. The pilot ends early for a case that cannot be run."""
+    sector, dimension, tolerance = sector_of(terms, 0), terms.system.dimension, request.tolerances.energy
+    first, given = pilot_orbitals(sector, dimension, levels), request.basis.orbitals
+    _check_reach(terms.system, sector._replace(orbitals=first))
+    pool = pool_of(terms, profiles, pool_size(max(given or 0, FIRST_POOL[dimension], first), tolerance))
+    guides = pilot_guides(terms, pool, first, request.states, energy_scale(profiles), PILOT_GAIN * tolerance)
+    guide = next(guides)
+    count = given or int(np.sum(_errors(terms, guide, profiles) > tolerance))
+    if sector._replace(orbitals=count).size < HOPELESS_SIZE:
+        *_, guide = guide, *guides
+    return guide, pool
+
+
+def _errors(terms: Terms, guide: Array, profiles: list[Profile]) -> Array:
+    """Returns the error in hartree that a guide leads one to expect with each number of orbitals."""
+    return np.cumsum(ranked(terms, guide, _level(profiles), energy_scale(profiles))[0][::-1])[::-1]
 
 
 def _channels(experiment: Experiment) -> int:

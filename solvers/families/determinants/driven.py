@@ -5,7 +5,7 @@ from math import pi, sqrt
 import numpy as np
 
 from meshes.tensors import Array
-from solvers.families.determinants.natural import pilot_guide, pilot_orbitals, sector_of
+from solvers.families.determinants.natural import pilot_guides, pilot_orbitals, sector_of
 from solvers.families.determinants.terms import Terms
 from solvers.resolution.drive import Drive
 from solvers.resolution.mean_field import Profile
@@ -27,9 +27,9 @@ def ion_guide(terms: Terms, pool: Array, profile: Profile, states: int, gap: flo
     if terms.system.electrons == 1:
         return pool[:, :0]
     ion = terms.of(terms.system.ionised)
-    return pilot_guide(
-        ion, pool, pilot_orbitals(sector_of(ion, 0), 1, len(profile.levels) + states), states, gap, ION_GAIN
-    )
+    orbitals = pilot_orbitals(sector_of(ion, 0), 1, len(profile.levels) + states)
+    *_, guide = pilot_guides(ion, pool, orbitals, states, gap, ION_GAIN)
+    return guide
 
 
 def driven_guide(terms: Terms, ground: Array, ion: Array, profile: Profile, drive: Drive, gap: float) -> Array:

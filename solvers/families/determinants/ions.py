@@ -89,7 +89,7 @@ def _first_ions(remainder: Remainder, integrals: Integrals, count: int, second: 
         holes,
     ]
     for ions in second:
-        groups += [remainder.raised(np.eye(orbitals)[:, None] * state[:, None]) for state in ions.states.T]
+        groups += [remainder.raised(np.eye(orbitals)[:, None] * state[:, None]) for state in ions.vectors.T]
     basis = lowest
     for group in groups:
         basis = np.hstack([basis, added_to(basis, group, remainder.with_least_spin)])

@@ -68,8 +68,8 @@ def pilot_orbitals(sector: Sector, dimension: int, levels: int) -> int:
     return count
 
 
-def pilot_guide(terms: Terms, pool: Array, orbitals: int, states: int, gap: float, gain: float) -> Array:
-    """Returns the guide of the lowest states, from small solves in ever better orbitals.
+def pilot_guides(terms: Terms, pool: Array, orbitals: int, states: int, gap: float, gain: float) -> Iterator[Array]:
+    """Yields guides of the lowest states, from small solves in ever better orbitals.
 
     They end when one changes the energy by less than `gain`.
     """
@@ -82,15 +82,15 @@ def pilot_guide(terms: Terms, pool: Array, orbitals: int, states: int, gap: floa
         integrals, solved = terms.integrals(functions, fields), functions
         energies, found = lowest_states(remainder, integrals, states, PILOT_RESIDUAL, start=start)
         guide = improved_guide(terms, pool, functions, found.reshape(*remainder.whole.shape, -1), energies, gap)
+        yield guide
         change, before = before - energies.mean(), energies.mean()
         if abs(change) < gain:
-            break
+            return
         old, weighted = pool.T @ functions, pool.T @ guide
         new = np.linalg.svd(weighted, full_matrices=False)[0][:, :orbitals]
         miss = (new @ new.T - old @ old.T) @ weighted @ weighted.T
         rounds = [*(rounds[1 - DEPTH :] if change > -SETBACK else []), (new @ new.T, miss.ravel())]
         functions = pool @ np.linalg.eigh(_mixed(rounds))[1][:, -orbitals:]
-    return guide
 
 
 def _mixed(rounds: list[tuple[Array, Array]]) -> Array:

@@ -22,7 +22,7 @@ def basis_arrays(space: "DeterminantSpace", state: Array) -> Arrays:
         "determinants/shell_starts": (grid.shells, "1"),
     }
     for ions in space.outer.ions if space.outer else ():
-        own = {"states": (ions.states.T, "1"), "energies": (ions.levels, "hartree")}
+        own = {"states": (ions.vectors.T, "1"), "energies": (ions.levels, "hartree")}
         if ions.left == 2:
             own["signs"] = ions.signs, "1"
         arrays |= {f"determinants/ions/{ions.left}/{name}": array for name, array in own.items()}
