@@ -113,8 +113,17 @@ def test_bad_input_is_one_line_under_mpi_and_leaves_nothing(command, tmp_path, w
 @pytest.mark.parametrize(
     ("settings", "key"),
     [
-        (["system.electrons=8", "system.spin=lowest", "system.nuclei.charge=8", "domain.cells=2"], "accuracy"),
-        (["system.electrons=4", "domain.cells=500"], "domain.cells"),
+        (
+            [
+                "system.electrons=8",
+                "system.spin=lowest",
+                "system.nuclei.charge=8",
+                "domain.cells=2",
+                "basis.storage=tensors",
+            ],
+            "accuracy",
+        ),
+        (["system.electrons=4", "domain.cells=500", "basis.storage=tensors"], "domain.cells"),
         (["schwarz.window=all", "propagation.time_step=1e-6"], "schwarz.window"),
         (["propagation.time_step=1e-12"], "propagation.time_step"),
         (["system.repulsion.softening=1e-6"], "accuracy"),

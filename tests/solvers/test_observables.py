@@ -271,7 +271,10 @@ def test_a_warning_comes_before_the_run_is_wasted(run, monkeypatch, settings, wo
     ("settings", "words"),
     [
         (["observables.surface=30"], "observables.surface: at 30 bohr should not lie beyond 22"),
-        (["system.electrons=3", "system.spin=doublet"], "observables.photoelectrons: needs one electron"),
+        (
+            ["system.electrons=3", "system.spin=doublet", "basis.kind=lobatto"],
+            "observables.photoelectrons: needs one electron",
+        ),
         (["propagation={}"], "needs a propagation.absorber"),
         (["basis.kind=gaussian"], 'needs basis.kind = "lobatto"'),
         (["observables.points=9999"], "observables.points"),
