@@ -30,13 +30,13 @@ class Tables:
         shapes = [grid.sector.shape, *[(size, count, *[size] * k) for k, count in enumerate(grid.channels)]]
         self.parts = [np.zeros(shape, dtype) for shape in shapes]
         self._pieces = [Piece(box, box, region) for box, region in self._wanted(whole)]
-        self._exchange = Exchange(space, self._pieces) if space.comm.size > 1 else None
+        self.exchange = Exchange(space, self._pieces) if space.comm.size > 1 else None
 
     def fill(self, state: Array) -> list[Array]:
         """Enters a state, and returns the tables. They are valid until the next call. It is collective."""
         for box, block in zip(self._space.boxes, self._space.blocks(state), strict=True):
             self._write(box, block)
-        for piece, block in zip(self._pieces, self._exchange.fetch(state) if self._exchange else (), strict=True):
+        for piece, block in zip(self._pieces, self.exchange.fetch(state) if self.exchange else (), strict=True):
             self._write(piece.source, block, piece.region)
         return self.parts
 
@@ -53,8 +53,8 @@ class Tables:
             double[0][places] = space.swapped(values)
 
     def destroy(self) -> None:
-        if self._exchange:
-            self._exchange.destroy()
+        if self.exchange:
+            self.exchange.destroy()
 
     def _write(self, box: Box, block: Array, region: Region = ()) -> None:
         grid, outer, scale = self._grid, *self._space.layout_of(box)

@@ -34,7 +34,7 @@ class Exchange:
 
     def __init__(self, space: BoxStorage, pieces: Sequence[Piece]) -> None:
         self._space = space
-        self._requests = []
+        self.requests = []  # for the `Mailbox`, which only the first fetch builds
         self._mailboxes: dict[np.dtype, Mailbox[_Order]] = {}
         self._zeros: list[Array | None] = []
         for receiver, source, region, factor in pieces:
@@ -43,13 +43,13 @@ class Exchange:
             if stored not in space.owners:
                 continue
             order = _Order(stored, mirror.scaled(factor), region)
-            self._requests.append((space.owners[stored], order, tuple(map(length, region))))
+            self.requests.append((space.owners[stored], order, tuple(map(length, region))))
 
     def fetch(self, state: Array) -> list[Array]:
         """Returns the pieces of a state, in their given order. They are valid until the next fetch."""
         with profiling.timed(profiling.EXCHANGE):
             if state.dtype not in self._mailboxes:
-                self._mailboxes[state.dtype] = Mailbox(self._requests, state.dtype, self._space.comm)
+                self._mailboxes[state.dtype] = Mailbox(self.requests, state.dtype, self._space.comm)
             mailbox = self._mailboxes[state.dtype]
             blocks = dict(zip(self._space.boxes, self._space.blocks(state), strict=True))
             for (stored, mirror, region), message in mailbox.outgoing:

@@ -9,7 +9,7 @@ from math import ceil, log, sqrt
 import numpy as np
 
 from meshes.fock.ions import ENDS
-from meshes.fock.sector import as_real, from_real
+from meshes.fock.sector import Sector, as_real, from_real
 from meshes.layout import Vector
 from meshes.symmetry import Box, Site
 from meshes.tensors import Array, outer_sum, squared
@@ -164,7 +164,7 @@ class DeterminantHamiltonian(Operator):
 
     def _inner_image(self, inner: Array, field: float) -> Array:
         space, sector = self._space, self._grid.sector
-        shared = space.comm.size > 1 and sector.size > SHARED_SIZE
+        shared = shares_inner_work(sector, space.comm.size)
         if not (shared or self._has_inner):
             return inner
         apply = space.integrals.apply_to_even if self._grid.symmetry.swaps_blocks else space.integrals.apply
@@ -271,6 +271,11 @@ class DeterminantHamiltonian(Operator):
                             (number, numbers[target], bool(axis) or len(sites) == 1, scale * matrix[matrix.any(1)])
                         )
         return ways
+
+
+def shares_inner_work(sector: Sector, ranks: int) -> bool:
+    """Tells whether all ranks share the product of H with the determinants, and then add up their parts."""
+    return ranks > 1 and sector.size > SHARED_SIZE
 
 
 def _among_ions(matrix: Array, block: Array) -> Array:

@@ -86,7 +86,7 @@ class DeterminantSubdomains(Subdomains):
         for left in range(len(loads) - 1, -1, -1):
             if left == 2 and not space.has_pairs:
                 continue
-            edges = np.zeros((*loads[left].shape[:2], 2) if left == 2 else (2, loads[left].shape[1]), load.dtype)
+            edges = np.zeros(edge_shape(loads[left].shape, left), load.dtype)
             for member, target in zip(self._members, space.blocks(correction), strict=True):
                 if len(sites := space.layout_of(member.box)[0]) == left:
                     solution = self._step(member, stage, self._load(member.box, loads), None)
@@ -139,3 +139,8 @@ class DeterminantSubdomains(Subdomains):
 
     def _on_interfaces(self, corrections: list[Array], state: Array) -> tuple[float, float]:
         raise NotImplementedError("only windows and nested flows watch the interfaces")
+
+
+def edge_shape(table: tuple[int, ...], left: int) -> tuple[int, ...]:
+    """Returns the shape of the values on both bridges, given that of the table with so many outer electrons."""
+    return (*table[:2], 2) if left == 2 else (2, table[1])

@@ -33,7 +33,7 @@ class PairHamiltonian(SphericalOperator):
         self._grid, self._core = space.decomposition, core
         faces = [face for box in space.boxes for face in Face.around(self._grid, self._real, box)]
         self._exchange = Exchange(
-            space, [face.piece for box in space.boxes for face in self._open_faces(self._real, box)]
+            space, [face.piece for box in space.boxes for face in open_faces(space, self._real, box)]
         )
         self._walls = [face for face in faces if space.sleeps(face.piece.source)]
         self._axes = cache(self._axes_of)
@@ -153,12 +153,13 @@ class PairHamiltonian(SphericalOperator):
         return [
             (
                 Terms(tables, grid.region(box), grid.channels(box), bool(grid.own_sign(box))),
-                self._open_faces(tables.contour, box),
+                open_faces(self._space, tables.contour, box),
             )
             for box in self._space.boxes
         ]
 
-    def _open_faces(self, contour: Contour, box: Box) -> list[Face]:
-        """Returns the faces towards boxes that are awake, without those that are mirror images."""
-        faces = [face for face in Face.around(self._grid, contour, box) if not self._space.sleeps(face.piece.source)]
-        return [face for face in faces if not (face.axis and self._grid.own_sign(box))]
+
+def open_faces(space: PairSpace, contour: Contour, box: Box) -> list[Face]:
+    """Returns a box's faces towards boxes that are awake, without those that are mirror images."""
+    faces = [face for face in Face.around(space.decomposition, contour, box) if not space.sleeps(face.piece.source)]
+    return [face for face in faces if not (face.axis and space.decomposition.own_sign(box))]

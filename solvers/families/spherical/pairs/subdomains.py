@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from meshes.mirror import Region
 from meshes.symmetry import Box
 from meshes.tensors import Array, slab, squared
 from solvers.backend import profiling
@@ -51,12 +52,11 @@ class PairSubdomains(Subdomains):
                 solvers = {z: LocalSolver(PairMatrix, problem, z, set_up.demand, self._comm) for z in set_up.shifts}
                 self._members.append(RadialSubdomain(box, [], solvers, tuple(cell.core for cell in cells)))
                 self._places.append([])
-                for source, in_box, place in grid.pieces(region):
-                    if source != box and not space.sleeps(source):
-                        pieces.append(Piece(box, source, in_box))
-                        _, own, other = np.intersect1d(channels, grid.channels(source), return_indices=True)
-                        is_alike = np.array_equal(channels, grid.channels(source))
-                        self._places[-1].append((place, slice(None)) if is_alike else ((*place, own), other))
+                for piece, place in overlaps(space, box):
+                    pieces.append(piece)
+                    _, own, other = np.intersect1d(channels, grid.channels(piece.source), return_indices=True)
+                    is_alike = np.array_equal(channels, grid.channels(piece.source))
+                    self._places[-1].append((place, slice(None)) if is_alike else ((*place, own), other))
         self._exchange = Exchange(space, pieces)
 
     def destroy(self) -> None:
@@ -95,6 +95,14 @@ class PairSubdomains(Subdomains):
                     change += squared(owners[slab(axis, end)]).sum() / cell.extended_weights[end]
                     mismatch += squared(gap[slab(axis, end)]).sum() / cell.extended_weights[end]
         return change, mismatch
+
+
+def overlaps(space: PairSpace, box: Box) -> Iterator[tuple[Piece, Region]]:
+    """Yields the pieces of other boxes that are awake within an extended box, each with its place there."""
+    grid = space.decomposition
+    for source, in_box, place in grid.pieces(tuple(cell.extended for cell in grid.cells(box))):
+        if source != box and not space.sleeps(source):
+            yield Piece(box, source, in_box), place
 
 
 def _neighbours(space: PairSpace, box: Box, axis: int) -> dict[int, Array]:
