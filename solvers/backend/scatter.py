@@ -48,7 +48,15 @@ class Mailbox(Generic[Label]):
         target_set.destroy()
 
     def deliver(self) -> None:
-        self._scatter.scatter(self._outbox, self._inbox, PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
+        self.send()
+        self.wait()
+
+    def send(self) -> None:
+        """Starts a delivery. Until `wait` ends it, the caller may do any work that leaves the messages alone."""
+        self._scatter.begin(self._outbox, self._inbox, PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
+
+    def wait(self) -> None:
+        self._scatter.end(self._outbox, self._inbox, PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
 
     def destroy(self) -> None:
         for petsc_object in (self._scatter, self._inbox, self._outbox):

@@ -1,6 +1,7 @@
 """Pieces of other boxes, fetched from whichever rank stores them or their mirror image."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,10 @@ class Exchange:
 
     def fetch(self, state: Array) -> list[Array]:
         """Returns the pieces of a state, in their given order. They are valid until the next fetch."""
+        return self.start(state)()
+
+    def start(self, state: Array) -> Callable[[], list[Array]]:
+        """Sends the pieces, and returns the function that waits for them. Work in between overlaps the exchange."""
         with profiling.timed(profiling.EXCHANGE):
             if state.dtype not in self._mailboxes:
                 self._mailboxes[state.dtype] = Mailbox(self._requests, state.dtype, self._space.comm)
@@ -54,9 +59,14 @@ class Exchange:
             blocks = dict(zip(self._space.boxes, self._space.blocks(state), strict=True))
             for (stored, mirror, region), message in mailbox.outgoing:
                 mirror.write(blocks[stored], region, message)
-            mailbox.deliver()
-            incoming = iter(mailbox.incoming)
-            return [next(incoming) if zeros is None else zeros for zeros in self._zeros]
+            mailbox.send()
+        return partial(self._arrived, mailbox)
+
+    def _arrived(self, mailbox: Mailbox[_Order]) -> list[Array]:
+        with profiling.timed(profiling.EXCHANGE):
+            mailbox.wait()
+        incoming = iter(mailbox.incoming)
+        return [next(incoming) if zeros is None else zeros for zeros in self._zeros]
 
     def destroy(self) -> None:
         """Frees the buffers and scatters; a later fetch would build them again."""

@@ -20,6 +20,9 @@ from solvers.distributed.space import Space
 # The share of the allowed leak that is left after waking. It is empirical: less wakes more boxes, but less often.
 SLACK = 0.1
 TIE = 0.999  # weights within this ratio count as equal, so that rounding does not separate symmetric boxes
+# Both are empirical: the share of its greatest weight below which a box has emptied, and the least share of the boxes
+# that go back to sleep at once.
+FALL, LEAST_EMPTIED = 0.01, 0.1
 RoomCheck = Callable[[Sequence[Box]], None]  # raises InputError if these boxes do not fit into the memory
 
 
@@ -53,6 +56,35 @@ def woken(space: Space, boxes: Iterable[Box], all_orders: bool, check_room: Room
     awake = space.decomposition.subdomains.with_partners([*space.teams, *boxes], all_orders)
     check_room(awake)
     return space.with_owners(deal_boxes(space.decomposition, space.comm.size, awake))
+
+
+def subdomain_weights(space: Space, state: Array) -> Array:
+    """Returns the squared norm of a state in the orbit of each stored subdomain. It is collective."""
+    grid = space.decomposition
+    numbers = {box: number for number, box in enumerate(grid.subdomains.stored_boxes)}
+    weights = np.zeros(len(numbers))
+    for box, block in zip(space.boxes, space.blocks(state), strict=True):
+        weights[numbers[grid.subdomain_of(box)[0]]] += np.vdot(block, block).real
+    return space.total(weights)
+
+
+def without_emptied(space: Space, peaks: Array, now: Array, kept: Iterable[Box], allowed: float) -> tuple[Space, float]:
+    """Returns the space without the boxes that have emptied, and the norm that those hold, which is within `allowed`.
+
+    `now` has the `subdomain_weights`, and `peaks` the greatest so far. Those `kept` stay, and all do if too few could go
+    to repay a new set-up.
+    """
+    grid = space.decomposition.subdomains
+    falling = np.where(now < FALL * peaks, now, np.inf)
+    ascending = np.sort(falling)
+    lightest_kept = np.append(ascending, np.inf)[np.searchsorted(np.cumsum(ascending), allowed**2, side="right")]
+    staying = [box for box, weight in zip(grid.stored_boxes, falling, strict=True) if weight >= TIE * lightest_kept]
+    awake = grid.with_partners([*kept, *(box for box in staying if box in space.teams)], False)
+    if not 0 < len(awake) <= (1 - LEAST_EMPTIED) * len(space.teams):
+        return space, 0.0
+    gone = space.teams.keys() - set(awake)
+    lost = now[[box in gone for box in grid.stored_boxes]].sum()
+    return space.with_owners(deal_boxes(space.decomposition, space.comm.size, awake)), sqrt(lost)
 
 
 def moved(states: Sequence[Array], source: Space, target: Space) -> list[Array]:

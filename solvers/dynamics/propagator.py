@@ -34,7 +34,7 @@ class Propagator:
     ) -> None:
         """Prepares to record the populations of the `known` states, and the pulse's end if the system `ionises`."""
         assert task.experiment
-        self._clock, self._evolution = clock, Evolution(task, start, clock, check_room, resumed)
+        self._clock, self._evolution = clock, Evolution(task, start, clock, check_room, resumed, bool(known))
         at = self._evolution.at
         if not resumed:
             at.follows_ionisation = ionises

@@ -1,4 +1,4 @@
-"""A state carried along a clock, window by window, while boxes wake ahead of it."""
+"""A state carried along a clock, window by window, while boxes wake ahead of it and sleep behind it."""
 
 from collections.abc import Iterator
 from math import sqrt
@@ -9,7 +9,8 @@ from meshes.layout import Vector
 from meshes.symmetry import Box
 from meshes.tensors import Array
 from solvers.distributed.operator import Operator
-from solvers.distributed.sleep import RoomCheck, moved, woken
+from solvers.distributed.sleep import RoomCheck, moved, subdomain_weights, without_emptied, woken
+from solvers.distributed.space import Space
 from solvers.keeper import Keeper
 from solvers.settings.clock import Clock
 from solvers.settings.driving import Driving, landed_on
@@ -20,13 +21,24 @@ from solvers.stepping.implicit import ImplicitStepper
 from solvers.stepping.stepper import History, Position, Stepper
 from solvers.stepping.subdividing import SubdividingStepper
 
+# Both are empirical: the steps between two looks for boxes that have emptied, and the share of the allowance that is left
+# which those may take with them.
+STEPS_PER_LOOK, EMPTIED_SHARE = 5, 0.1
+
 
 class Evolution:
     """A state that advances in time, by the implicit or the explicit scheme. All methods are collective."""
 
     def __init__(
-        self, task: Task, start: Prepared, clock: Clock, check_room: RoomCheck, resumed: Position | None = None
+        self,
+        task: Task,
+        start: Prepared,
+        clock: Clock,
+        check_room: RoomCheck,
+        resumed: Position | None = None,
+        keeps_start: bool = True,
     ) -> None:
+        """Prepares the steps. With `keeps_start`, its boxes never sleep, since other states are compared on them."""
         experiment, space = task.experiment, start.space
         assert experiment
         coordinates = task.system.electrons * task.system.dimension
@@ -41,6 +53,7 @@ class Evolution:
         self._stepper: Stepper = SubdividingStepper(clock, stepper_on) if clock.spikes else stepper_on(clock)
         self._most_neglected = max(sqrt(task.mesh.neglected), start.neglected + sqrt(task.mesh.neglected) / 2)
         self._least_leak = (self._most_neglected - start.neglected) / clock.duration
+        self._kept = list(space.teams) if keeps_start else []
         if not resumed:
             history = History(start.state.astype(complex), space, neglected=start.neglected)
             resumed = Position(space, history.state / self.norm, 0 * driving.impulse(0), history)
@@ -62,11 +75,14 @@ class Evolution:
             left = (self._most_neglected - at.history.neglected) / clock.time(clock.steps - at.step)  # per unit time
             reached, boxes = self._stepper.window(at, steps, max(left, self._least_leak))
             if boxes:
-                self._wake(boxes)
+                self._move_to(woken(at.space, boxes, False, self._check_room))
+                at.history.wakings += 1
             for at.state, at.frame, phase in reached:
                 at.step, at.phase = at.step + 1, at.phase + phase
                 yield at.step
             if reached and at.step < clock.steps:
+                if at.step // STEPS_PER_LOOK > steps.start // STEPS_PER_LOOK:
+                    self._let_emptied_sleep()
                 keeper.offer()
 
     def observed(self, with_phases: bool) -> tuple[Array, Vector]:
@@ -80,10 +96,20 @@ class Evolution:
     def destroy(self) -> None:
         self._stepper.destroy()
 
-    def _wake(self, boxes: list[Box]) -> None:
+    def _let_emptied_sleep(self) -> None:
+        at, allowed = self.at, EMPTIED_SHARE * (self._most_neglected - self.at.history.neglected)
+        if allowed <= 0 or len(at.space.teams) <= len(self._kept):
+            return
+        weights = subdomain_weights(at.space, at.state)
+        at.peaks = weights if at.peaks is None else np.where(weights > 0, np.maximum(at.peaks, weights), 0.0)
+        space, lost = without_emptied(at.space, at.peaks, weights, self._kept, allowed)
+        if space is not at.space:
+            self._move_to(space)
+            at.history.neglected += lost
+
+    def _move_to(self, space: Space) -> None:
         at = self.at
-        before, at.space = at.space, woken(at.space, boxes, False, self._check_room)
+        before, at.space = at.space, space
         self._stepper.destroy()
-        (at.state,), *at.changes = (moved(states, before, at.space) for states in ([at.state], *at.changes))
-        self._stepper.settle(at.space)
-        at.history.wakings += 1
+        (at.state,), *at.changes = (moved(states, before, space) for states in ([at.state], *at.changes))
+        self._stepper.settle(space)

@@ -54,6 +54,7 @@ class Position:
     tallies: dict[str, Array] = field(default_factory=dict)  # the recorder's
     follows_ionisation: bool = False  # the tallies have what the ionisation probability needs, from the start on
     pulse_end: PulseEnd | None = None
+    peaks: Array | None = None  # the greatest weight that each subdomain has had since it woke
 
 
 class Reached(NamedTuple):

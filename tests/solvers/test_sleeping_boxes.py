@@ -94,6 +94,16 @@ def test_a_given_state_wakes_the_boxes_on_its_way(run):
     assert squared_distance(result, reference) < result.summary["neglected_norm"] < 1e-4
 
 
+@pytest.mark.parametrize("scheme", ["split", repeat("pade")])
+def test_boxes_go_back_to_sleep_behind_a_packet(run, scheme):
+    case = PACKET | {"accuracy": 1e-3, "initial": {"state": "exp(-((x + 14)^2 + (y + 14)^2) / 8 + 3 * i * (x + y))"}}
+    case |= {"propagation": {"samples": 3, "duration": 8, "scheme": scheme}}
+    result, reference = run(case), run(case, OFF)
+    first, last = (result.wavefunction(state) for state in ("initial", "final"))
+    assert np.abs(first[last == 0]).max() > 0.1
+    assert squared_distance(result, reference) < result.summary["neglected_norm"] < 1e-3
+
+
 @pytest.mark.parametrize("states", [1, 2, repeat(3)])
 def test_a_ground_state_wakes_what_the_mean_field_misses(run, monkeypatch, states):
     case = {"system": molecule(2, "triplet", (2, 0.0)), "domain": {"extent": 50, "cells": 9}}

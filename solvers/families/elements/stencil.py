@@ -53,10 +53,17 @@ class Stencil:
         self._exchange = Exchange(space, pieces)
 
     def add_kinetic(self, state: Array, result: Array, vector_potential: Sequence[float] = ()) -> None:
-        """Adds (T - i A . D) state to `result`, where A is the vector potential."""
-        targets = self._space.blocks(result)
-        for number, _, term in self._terms(state, partial(_with_vector_potential, vector_potential)):
-            targets[number] += term
+        """Adds (T - i A . D) state to `result`, where A is the vector potential. The faces travel meanwhile."""
+        arrival, targets = self._exchange.start(state), self._space.blocks(result)
+        for block, target, cells in zip(self._space.blocks(state), targets, self._cells, strict=True):
+            for axis, cell in enumerate(cells):
+                target += apply_along(_with_vector_potential(vector_potential, cell, axis), block, axis)
+        pieces = arrival()
+        for target, couplings in zip(targets, self._couplings, strict=True):
+            for axis, faces in enumerate(couplings):
+                for face, piece in faces:
+                    matrix = _with_vector_potential(vector_potential, face, axis)
+                    target[slab(axis, face.rows)] += apply_along(matrix, pieces[piece], axis)
 
     def commutators(self, state: Array) -> Iterator[tuple[int, int, Array]]:
         """Yields a box's number, a coordinate x, and [x, T] state on that box, for all boxes and coordinates."""
