@@ -71,8 +71,8 @@ def subdomain_weights(space: Space, state: Array) -> Array:
 def without_emptied(space: Space, peaks: Array, now: Array, kept: Iterable[Box], allowed: float) -> tuple[Space, float]:
     """Returns the space without the boxes that have emptied, and the norm that those hold, which is within `allowed`.
 
-    `now` has the `subdomain_weights`, and `peaks` the greatest so far. Those `kept` stay, and all do if too few could go
-    to repay a new set-up.
+    `now` has the `subdomain_weights`, and `peaks` the greatest so far. Those `kept` stay, and all do if too few could
+    go to repay a new set-up.
     """
     grid = space.decomposition.subdomains
     falling = np.where(now < FALL * peaks, now, np.inf)

@@ -6,7 +6,6 @@ from math import sqrt
 import numpy as np
 
 from meshes.layout import Vector
-from meshes.symmetry import Box
 from meshes.tensors import Array
 from solvers.distributed.operator import Operator
 from solvers.distributed.sleep import RoomCheck, moved, subdomain_weights, without_emptied, woken
@@ -21,8 +20,8 @@ from solvers.stepping.implicit import ImplicitStepper
 from solvers.stepping.stepper import History, Position, Stepper
 from solvers.stepping.subdividing import SubdividingStepper
 
-# Both are empirical: the steps between two looks for boxes that have emptied, and the share of the allowance that is left
-# which those may take with them.
+# Both are empirical: the steps between two looks for boxes that have emptied, and the share of the allowance that is
+# left which those may take with them.
 STEPS_PER_LOOK, EMPTIED_SHARE = 5, 0.1
 
 
