@@ -125,6 +125,7 @@ CARTESIAN = [family for family in FAMILIES if family.coordinates == "cartesian"]
 REFUSED = {
     "lobatto": set(),
     "galerkin": set(WISHES) - {"ground_state.states", "basis.kind", "system.statistics"},
+    "determinants": set(WISHES) - {"ground_state.states", "basis.kind", "[propagation]", "observables.photoelectrons"},
     "traces": {*list(WISHES)[6:]},
 }
 
@@ -134,10 +135,10 @@ def test_what_a_family_cannot_serve_is_refused_by_key(family):
     """Spherical coordinates need other systems, and are in test_atom_cases.py."""
     refused = set()
     for key, tables in (WISHES | SERVED_BY_ALL).items():
-        basis = {"kind": family.kinds[0], "coupling": family.coupling}
+        basis = {"kind": family.kinds[0], "coupling": family.coupling, "storage": family.storage}
         try:
             case_of({"system": molecule(1, "doublet", (1, 0.0)), "basis": basis} | tables)
         except InputError as error:
-            assert error.key in (key, family.selected_by)
+            assert error.key in (key, family.selected_by, "system.spin", "system.dimension")
             refused.add(key)
-    assert refused == REFUSED[family.coupling or family.kinds[0]]
+    assert refused == REFUSED.get(family.storage, REFUSED[family.coupling or family.kinds[0]])

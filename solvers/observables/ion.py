@@ -35,7 +35,7 @@ class Ion:
         self.scaling = absorber if absorber and absorber.scales else None
         self.losses = absorber.as_potential.rate(axis.nodes, axis) if absorber else np.zeros(axis.size)
         # A level of the box stands for the energies around it, so one near the threshold is partly free.
-        free = np.clip(0.5 + (self.levels - system.threshold) / (2 * np.gradient(self.levels)), 0, 1)
+        free = np.clip(0.5 + (self.levels - system.threshold) / np.maximum(2 * np.gradient(self.levels), 1e-12), 0, 1)
         free[0] = self.levels[0] > system.threshold
         self._bound, self._removed = self.states[:, free < 1], 1 - np.sqrt(free[free < 1])
 

@@ -78,6 +78,7 @@ def test_a_plan_reaches_far_beyond_the_machine_and_writes_nothing(command, tmp_p
         "--set=system.spin=singlet",
         "--set=system.nuclei.charge=6",
         "--set=domain.extent=400",
+        "--set=basis.kind=lobatto",
     ]
     process = command("plan", "lithium-laser", *settings, "--ranks", 10_000, limit=60)
     assert process.returncode == 0

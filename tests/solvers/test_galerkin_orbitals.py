@@ -10,7 +10,7 @@ from meshes.tensors import apply_kronecker
 from tests.support.marks import repeat, validation
 from tests.support.running import bare, molecule, moshinsky
 
-GALERKIN = {"kind": "orbital", "coupling": "galerkin"}
+GALERKIN = {"kind": "orbital", "coupling": "galerkin", "storage": "tensors"}
 MOLECULE = {"system": molecule(2, "singlet", (2, -0.7), (1, 1.2)), "domain": {"extent": 10}}
 HELIUM_3D, H2_3D = bare(2, (2, 0, 0, 0)), bare(2, (1, 0, 0, -0.7), (1, 0, 0, 0.7))
 BORON_BY_COUNT = [
@@ -45,7 +45,7 @@ def test_energies_fall_towards_the_lobatto_one_from_above(run, shared, cells):
     ],
 )
 def test_closed_forms_on_several_boxes(run, system, accuracy, exact):
-    summary = run({"system": system, "accuracy": accuracy}).summary
+    summary = run({"system": system, "accuracy": accuracy}, "basis.storage=tensors").summary
     print(f"error {summary['energy'] - exact:.1e}")
     assert summary["size"]["subdomains"] > 1
     assert summary["energy"] == pytest.approx(exact, abs=accuracy)
@@ -91,7 +91,7 @@ def test_the_stored_coefficients_give_the_stored_values(run):
 
 
 def test_beryllium(run):
-    result = run("beryllium", "accuracy=1e-5")
+    result = run("beryllium", "accuracy=1e-5", "basis.storage=tensors")
     assert result.summary["energy"] == pytest.approx(-6.78507795, abs=1e-5)
     assert result.array("ground_state/density_x") @ result.array("mesh/x/weights") == pytest.approx(4, abs=1e-5)
     assert run(result.folder / "case.toml").summary["energy"] == result.summary["energy"]
@@ -156,7 +156,7 @@ def test_hookes_atom_by_the_count_of_orbitals(run, count, error):
 @validation
 @pytest.mark.parametrize(("name", "exact", "error"), [("beryllium", -6.78507795, 1e-7), ("quantum-dot", 3, 3e-4)])
 def test_bundled_cases_at_their_own_accuracy(run, name, exact, error):
-    found = run(name).summary["energy"] - exact
+    found = run(name, "basis.storage=tensors").summary["energy"] - exact
     print(f"error {found:.1e}")
     assert abs(found) < error
 
@@ -164,7 +164,7 @@ def test_bundled_cases_at_their_own_accuracy(run, name, exact, error):
 @validation
 @pytest.mark.parametrize(("settings", "error"), [([], 7e-5), (BORON_BY_COUNT, 3e-6)], ids=["chosen", "17 orbitals"])
 def test_boron(run, settings, error):
-    case = {"system": molecule(5, "doublet", (5, 0)), "accuracy": 1e-4}
+    case = {"system": molecule(5, "doublet", (5, 0)), "accuracy": 1e-4, "basis": {"storage": "tensors"}}
     summary = run(case, *settings, ranks=2, limit=1800).summary
     print(f"error {summary['energy'] + 9.819712:.1e}", summary["seconds"], summary["peak_memory_total"])
     assert summary["energy"] == pytest.approx(-9.819712, abs=error)

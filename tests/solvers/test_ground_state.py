@@ -154,7 +154,7 @@ def test_thin_overlaps_do_not_stall_the_flow(run, setting):
     "case",
     [
         {"system": molecule(3, "quartet", (2.5, 0.4), (1, -1)), "accuracy": 1e-3},
-        {"system": molecule(4, "singlet", (4, 0.2), softening=1.2), "accuracy": 1e-3},
+        {"system": molecule(4, "singlet", (4, 0.2), softening=1.2), "accuracy": 1e-3, "basis": {"storage": "tensors"}},
     ],
     ids=["elements", "orbitals"],
 )
