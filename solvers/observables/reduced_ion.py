@@ -79,3 +79,9 @@ class ReducedIon(Ion):
         tails = self._bound[self._count :].reshape(len(self._signs), len(self._x), -1).swapaxes(0, 1)
         functions, sizes, _ = np.linalg.svd(tails.reshape(len(self._x), -1), full_matrices=False)
         return functions[:, sizes**2 > LEAST_TAIL]
+
+
+def ion_energy(system: System, space: DeterminantSpace) -> float:
+    """Returns the lowest energy of the ion, with its tail outside the inner cell. It is collective."""
+    ions = space.outskirts.ions
+    return space.comm.bcast(float((ReducedIon(system, space, None, 0.0) if ions[1:] else ions[0]).levels[0]))

@@ -16,6 +16,7 @@ from solvers.ground_state.threshold import ionisation_threshold
 from solvers.ionisation.analysis import Ionisation
 from solvers.keeper import Keeper, Stop
 from solvers.model.strong_field import StrongField
+from solvers.observables.reduced_ion import ion_energy
 from solvers.progress import Progress
 from solvers.resolution.drive import Drive
 from solvers.runs.choices import choices_for, departure_of
@@ -84,8 +85,8 @@ def _threshold(task: Task, start: Prepared, keeper: Keeper) -> float | None:
     if task.experiment.heat or task.experiment.potential or not (laser.pulses or laser.kicks or task.initial):
         return None
     threshold: float | None
-    if not start.space.has_grid and (outer := start.space.reduced.outer):
-        threshold = float(outer.ions[0].levels[0]) + task.system.threshold
+    if not start.space.has_grid and start.space.reduced.outer:
+        threshold = ion_energy(task.system, start.space.reduced) + task.system.threshold
     elif (threshold := keeper.find("threshold")) is None:
         threshold = ionisation_threshold(task, start.design, start.space.comm)
     if threshold is None or (isinstance(start, GroundState) and threshold <= start.energy):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from app.case.loading import case_of
+from tests.support.checkpoints import stop
 from tests.support.marks import repeat, validation
 from tests.support.running import molecule, moshinsky
 from tests.support.three_in_a_dot import doublet_energy
@@ -66,6 +67,13 @@ def test_excited_states_agree_with_lobatto_elements_on_any_ranks_and_with_slepc(
 def test_the_resolved_case_repeats_the_run(run):
     result = run("beryllium", "accuracy=1e-4")
     assert run(result.folder / "case.toml").summary["energy"] == pytest.approx(result.summary["energy"], abs=1e-5)
+
+
+def test_a_run_that_began_with_full_tensors_goes_on_with_them(run):
+    case = {"system": atom(4), "accuracy": 1e-2}
+    whole, folder = run(case, "basis.storage=tensors"), stop(run, 3, case, "basis.storage=tensors")
+    assert "basis.storage" in run.refused(case, DETERMINANTS, resume=run.copy(folder))
+    assert run(case, resume=folder).summary["energy"] == pytest.approx(whole.summary["energy"], abs=1e-8)
 
 
 def test_too_few_orbitals_are_reported(run):

@@ -72,7 +72,8 @@ class DeterminantFamily(Family):
     def stores(self, wish: Wish) -> bool:
         needed = [need.capability for need in wish.needs]
         moves, obstacle = Capability.PROPAGATION in needed, self._obstacle(wish)
-        if self._is_named(wish) or (moves and wish.keys["basis.coupling"]):  # nothing else could serve it
+        is_left = moves and wish.keys["basis.coupling"] and not wish.keys["basis.storage"]  # nothing else could serve
+        if self._is_named(wish) or is_left:
             if obstacle:
                 raise InputError(obstacle[0], f"{obstacle[1]}, as long as the basis is one of determinants")
             return True
