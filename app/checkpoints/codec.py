@@ -28,6 +28,7 @@ from meshes.pair_grid import PairGrid
 from meshes.partial_waves import PartialWaves
 from meshes.symmetry import Box, Symmetry
 from meshes.tensors import Array
+from solvers.backend.agreement import on_first_rank
 from solvers.distributed.space import Space
 from solvers.estimates.findings import Findings
 from solvers.families.registry import FAMILIES
@@ -141,9 +142,7 @@ class Decoder:
 
     def __init__(self, path: Path, team: int, comm: MPI.Comm) -> None:
         self._path, self._team, self._comm = path, team, comm
-        manifest, text, self._arrays = comm.bcast(
-            [(path / name).read_bytes() for name in (MANIFEST, PARTS, ARRAYS)] if comm.rank == 0 else None
-        )
+        manifest, text = on_first_rank(comm, lambda: [(path / name).read_bytes() for name in (MANIFEST, PARTS)])
         content, self._kinds = json.loads(text), stored_kinds()
         migrate(content["objects"], json.loads(manifest)["format"])
         self._parts, self._descriptions = content["parts"]["dict"], content["objects"]
@@ -184,12 +183,8 @@ class Decoder:
     def _built(self, description: dict[str, Any]) -> Any:
         kind = description["kind"]
         if kind == "array":
-            shape = description["shape"]
-            return (
-                np.frombuffer(self._arrays, description["dtype"], prod(shape), description["start"])
-                .reshape(shape)
-                .copy()
-            )
+            shape, start = description["shape"], description["start"]
+            return np.fromfile(self._path / ARRAYS, description["dtype"], prod(shape), offset=start).reshape(shape)
         content = {name: self._decode(tree) for name, tree in description["fields"].items()}
         return self._kinds[kind](**content | ({"team": self._team} if kind == "MeshRequest" else {}))
 

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from mpi4py import MPI
 
+from solvers.backend.messages import broadcast
 from solvers.errors import InputError
 
 Value = TypeVar("Value")
@@ -19,7 +20,7 @@ def on_first_rank(comm: MPI.Comm, action: Callable[[], Value]) -> Value:
             outcome = action()
         except InputError as error:
             outcome = error
-    shared: Value | InputError = comm.bcast(outcome)
+    shared: Value | InputError = broadcast(comm, outcome)
     if isinstance(shared, InputError):
         raise shared
     return shared

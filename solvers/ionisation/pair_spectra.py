@@ -6,6 +6,7 @@ import numpy as np
 
 from meshes.coupled_waves import coupled_harmonics
 from meshes.tensors import Array, squared
+from solvers.backend.messages import joined
 from solvers.distributed.pair_space import PairSpace
 from solvers.ionisation.pair_reading import PairReader, Reading
 from solvers.model.system import System
@@ -36,7 +37,7 @@ def photoelectrons(departures: Departures, reading: Reading, space: PairSpace) -
             1j * departures.elapsed * departures.levels.of(level[0]).energies[level[1]]
         )  # less the ion's own
         own = sphere.amplitudes(sqrt(2) * flux[0], phase * reading.waves[level, m], departures.time, departures.path)
-        amplitudes = sqrt(2 if m else 1) * np.concatenate(space.comm.allgather(own))
+        amplitudes = sqrt(2 if m else 1) * joined(space.comm, own)
         parts[level] = parts.get(level, 0.0) + squared(amplitudes).sum(1)
         by_angle += squared(amplitudes @ sphere.wider.at(np.c_[np.cos(angles), np.sin(angles)] @ plane).T)
     columns = {"energy": (departures.wavenumbers**2 / 2, "hartree"), "probability": (sum(parts.values()), "1/hartree")}

@@ -15,6 +15,7 @@ from meshes.axis import Axis
 from meshes.partial_waves import PartialWaves
 from meshes.plane_wave import PlaneWave
 from meshes.tensors import Array
+from solvers.backend.messages import joined
 from solvers.distributed.pair_space import PairSpace
 from solvers.errors import InputError
 from solvers.observables.carried_ion import CarriedIon, Moves
@@ -96,7 +97,7 @@ class Departures(Observable):
         return other
 
     def tallies(self) -> Tallies:
-        fluxes = {f"ion_flux_{k}": np.hstack(self._comm.allgather(flux)) for k, flux in enumerate(self.fluxes)}
+        fluxes = {f"ion_flux_{k}": joined(self._comm, flux, axis=1) for k, flux in enumerate(self.fluxes)}
         return fluxes | {"departures": self.probabilities, "ion_path": np.append(self.path, self._closing)}
 
     def restore(self, tallies: Tallies) -> None:

@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 from meshes.axis import Axis
 from meshes.tensors import Array, outer_sum
+from solvers.backend.messages import joined
 from solvers.distributed.space import Space
 from solvers.model.experiment import Photoelectrons
 from solvers.model.system import System
@@ -108,7 +109,7 @@ class OneElectron:
         self._amplitudes[...] = _own(self._comm, tallies["amplitudes"])
 
     def spectrum(self) -> Spectrum:
-        probabilities = np.concatenate(self._comm.allgather(np.abs(self._amplitudes) ** 2))
+        probabilities = joined(self._comm, np.abs(self._amplitudes) ** 2)
         energies, density = by_energy(self._momenta, probabilities)
         energies, probabilities = energies + self._level, _at_infinity(self._momenta, probabilities, self._level)
         if energies[0] < 0:  # those are Rydberg electrons, which would turn back outside
@@ -183,7 +184,7 @@ class ChannelFlux:
     def _distributions(self, further: Array | float) -> Array:
         """Returns the momentum distribution of any electron in each channel, with `further` amplitudes added."""
         amplitudes = self._factors[:, None] * (self._ions @ self.channels + further)
-        return self.electrons * np.abs(np.concatenate(self._comm.allgather(amplitudes))) ** 2
+        return self.electrons * np.abs(joined(self._comm, amplitudes)) ** 2
 
 
 class TwoElectrons(ChannelFlux):
@@ -243,7 +244,7 @@ class TwoElectrons(ChannelFlux):
         self._pairs[...], self._second.actions[...] = _own(self._comm, tallies["pairs"]), tallies["actions_1"]
 
     def spectrum(self) -> Spectrum:
-        pairs = np.concatenate(self._comm.allgather(self._factors[:, None] * self._pairs * self._second_factors))
+        pairs = joined(self._comm, self._factors[:, None] * self._pairs * self._second_factors)
         found, joint = super().spectrum(), np.abs(pairs + self._sign * pairs.T) ** 2
         return Spectrum(found.columns, found.arrays | {"joint_distribution": (joint, "(bohr/hbar)^2")})
 
@@ -302,4 +303,4 @@ def _joined_passage(comm: MPI.Comm, waves: VolkovWaves, crossing: Crossing) -> P
 
 
 def _joined(comm: MPI.Comm, **parts: Array) -> dict[str, Array]:
-    return {name: np.concatenate(comm.allgather(part)) for name, part in parts.items()}
+    return {name: joined(comm, part) for name, part in parts.items()}

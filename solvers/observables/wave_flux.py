@@ -8,6 +8,7 @@ from math import ceil
 import numpy as np
 
 from meshes.tensors import Array, squared
+from solvers.backend.messages import joined
 from solvers.errors import InputError
 from solvers.observables.observable import Moment, Observable, Tallies, Watch
 from solvers.observables.photoelectrons import momentum_grid
@@ -97,7 +98,7 @@ class WaveFlux(Observable):
         return np.array_split(whole, self._comm.size)[self._comm.rank]
 
     def _joined(self, part: Array) -> Array:
-        return np.concatenate(self._comm.allgather(part))
+        return joined(self._comm, part)
 
 
 def _momentum_map(wavenumbers: Array, by_angle: Array) -> tuple[Array, Array]:

@@ -55,6 +55,33 @@ def test_every_released_checkpoint_resumes(run, tmp_path, capsys, frozen):
         np.testing.assert_allclose(resumed[name], values, rtol=0, atol=1e-6, err_msg=name)
 
 
+@pytest.mark.validation
+def test_a_released_checkpoint_above_two_gibibytes_resumes(run, tmp_path):
+    """Its arrays are moved behind a hole in their file, which takes no room."""
+    runtime.start_mpi()
+    from app.checkpoints import files
+
+    folder, hole = shutil.copytree(launch.ROOT / "tests/frozen/checkpoint-1/frames", tmp_path / "large"), 2**31
+    (path,) = files.numbered(folder / "checkpoints")
+    content, manifest = (json.loads((path / name).read_text()) for name in (files.PARTS, files.MANIFEST))
+    for found in content["objects"]:
+        if found["kind"] == "array":
+            found["start"] += hole
+    (path / files.PARTS).write_text(json.dumps(content))
+    arrays = (path / files.ARRAYS).read_bytes()
+    with (path / files.ARRAYS).open("wb") as file:
+        file.seek(hole)
+        file.write(arrays)
+    del manifest["sha256"]
+    manifest["files"] = {name: files._measured(path / name) for name in manifest["files"]}
+    (path / files.MANIFEST).write_text(json.dumps(manifest | {"sha256": files._digest(manifest)}))
+
+    result = run(folder / "given.toml", resume=folder, ranks=2)
+    assert "resuming from" in run.process.stdout
+    assert result.summary["peak_memory"] < hole / 4
+    assert_same_rows(result, run(folder / "given.toml"), 1e-7)
+
+
 def test_every_stored_kind_occurs_in_a_frozen_checkpoint():
     runtime.start_petsc([])
     from app.checkpoints.codec import stored_kinds
