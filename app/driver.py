@@ -3,6 +3,7 @@
 import shutil
 import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from math import isclose
@@ -29,7 +30,7 @@ from app.results.writing import write_interruption, write_result
 from app.scale import InAtomicUnits, Scale
 from meshes.tensors import Array
 from solvers.backend import options, profiling
-from solvers.backend.agreement import on_first_rank
+from solvers.backend.agreement import on_first_rank, together
 from solvers.distributed.space import Space
 from solvers.errors import ConvergenceError, InputError
 from solvers.ground_state import check
@@ -65,7 +66,7 @@ class Job:
 def run_job(job: Job, comm: MPI.Intracomm, console: Console) -> str:
     """Runs a job, writes its result, and returns its status.
 
-    Raises NotWritten if a checkpoint fails. It is collective.
+    Raises NotWritten if a checkpoint or the result fails. It is collective.
     """
     if comm.rank == 0:
         import h5py  # noqa: F401  (if it is broken, that should show before the work)
@@ -103,13 +104,19 @@ def run_job(job: Job, comm: MPI.Intracomm, console: Console) -> str:
     except Interrupted as stop:
         console.end()
         news = str(stop)
-        on_first_rank(comm, lambda: write_interruption(job.folder, [*keeper.warnings, news], comm.size, job.started))
+        write = partial(write_interruption, job.folder, [*keeper.warnings, news], comm.size, job.started)
+        try:
+            together(comm, write if comm.rank == 0 else None)
+        except OSError as error:
+            raise keeper.not_written(f"the result to {job.folder}", error) from None
         console.warn(news)
         return "interrupted"
     outcome.warnings += keeper.warnings
-    if job.kept and case.checkpoint.final and not outcome.interrupted:
+    is_saved = outcome.interrupted
+    if job.kept and case.checkpoint.final and not is_saved:
         try:
             keeper.write()
+            is_saved = True
         except NotWritten as error:  # the result may still fit
             outcome.warnings.append(str(error))
 
@@ -117,8 +124,14 @@ def run_job(job: Job, comm: MPI.Intracomm, console: Console) -> str:
         outcome.warnings.append(f"no solver used the PETSc option{'s' * (len(unused) > 1)} {' '.join(unused)}")
     for line in report_lines(outcome):  # before writing, which can fail
         console.note(outcome.scale.text(line))
-    with profiling.stage("Output"):
-        write_result(job.folder, outcome, job.petsc_options, job.started)
+    try:
+        with profiling.stage("Output"):
+            write_result(job.folder, outcome, job.petsc_options, job.started)
+    except OSError as error:
+        if job.kept and not is_saved:
+            with suppress(NotWritten):  # it is often smaller than the result
+                keeper.write()
+        raise keeper.not_written(f"the result to {job.folder}", error) from None
     if not case.checkpoint.final and outcome.status == "converged" and comm.rank == 0:
         shutil.rmtree(job.folder / CHECKPOINTS, ignore_errors=True)
     for warning in outcome.warnings:

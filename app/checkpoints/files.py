@@ -13,7 +13,7 @@ from mpi4py import MPI
 
 from app import __version__
 from app.results.layout import CHECKPOINT_FORMAT
-from solvers.backend.agreement import on_first_rank
+from solvers.backend.agreement import on_first_rank, together
 from solvers.errors import InputError
 
 MANIFEST, PARTS, ARRAYS, PARTIAL = "manifest.json", "parts.json", "arrays.bin", ".partial"
@@ -58,10 +58,10 @@ def write_checkpoint(root: Path, files: Files, spared: Path | None, comm: MPI.Co
         return path
 
     try:
-        _together(comm, prepare if comm.rank == 0 else None)
-        for written in _together(comm, lambda: {name: _write(partial / name, parts) for name, parts in files.items()}):
+        together(comm, prepare if comm.rank == 0 else None)
+        for written in together(comm, lambda: {name: _write(partial / name, parts) for name, parts in files.items()}):
             records |= written
-        return _together(comm, commit if comm.rank == 0 else None)[0]
+        return together(comm, commit if comm.rank == 0 else None)[0]
     except OSError:
         if comm.rank == 0:
             shutil.rmtree(partial, ignore_errors=True)
@@ -88,18 +88,6 @@ def _records(path: Path) -> dict[str, Any] | None:
     if manifest["format"] > CHECKPOINT_FORMAT:
         raise InputError("--resume", f"{path} has format {manifest['format']}, which needs a newer release")
     return manifest["files"]
-
-
-def _together(comm: MPI.Comm, action: Any) -> list[Any]:
-    """Runs an action on each rank and returns all their values, or raises the first OSError on every rank."""
-    try:
-        outcome = action and action()
-    except OSError as error:
-        outcome = error
-    outcomes = comm.allgather(outcome)
-    if failure := next((outcome for outcome in outcomes if isinstance(outcome, OSError)), None):
-        raise failure
-    return outcomes
 
 
 def _write(path: Path, parts: Iterable[Any]) -> dict[str, Any]:

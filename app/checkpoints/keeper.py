@@ -24,7 +24,7 @@ class Interrupted(Stop):
 
 
 class NotWritten(Stop):
-    """A checkpoint could not be written."""
+    """A checkpoint or a result could not be written."""
 
 
 class Checkpoints(Holder):
@@ -90,11 +90,15 @@ class Checkpoints(Holder):
             self._latest = write_checkpoint(self._root, encoded(parts, self._comm), self._latest, self._comm)
         except OSError as error:
             self._shared = not isinstance(error, FileNotFoundError) or self._comm.size == 1
-            cause = (error.strerror or str(error)) if self._shared else "not all ranks see that folder"
-            last = f"; {self._latest} is whole, and --resume goes on from it" if self._latest else ""
-            raise NotWritten(f"cannot write a checkpoint to {self._root}: {cause}{last}") from None
+            cause = error if self._shared else OSError("not all ranks see that folder")
+            raise self.not_written(f"a checkpoint to {self._root}", cause) from None
         self._offered_at = self._written_at = time.monotonic()
         self._writing = self._written_at - began
+
+    def not_written(self, what: str, error: OSError) -> NotWritten:
+        """Returns the error for a failed write, which says where the run can go on."""
+        last = f"; {self._latest} is whole, and --resume goes on from it" if self._latest else ""
+        return NotWritten(f"cannot write {what}: {error.strerror or error}{last}")
 
     def _warn(self, text: str) -> None:
         self.warnings.append(text)

@@ -1,6 +1,6 @@
 """result.h5. Rank 0 writes it, and holds one box of another rank at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from app import __version__
 from app.outcome import Outcome
 from app.results.gathering import Extras, States
+from app.results.hdf5 import NewFile, created
 from app.results.layout import FIELD, RESULT_FORMAT, TIME
 from app.scale import Scale
 from meshes.decomposition import Decomposition
@@ -22,12 +23,14 @@ from solvers.stepping.stepper import History
 Store = Callable[[h5py.Group, str, Any, str], None]  # of a group, a name, values in the solvers' units, and their unit
 
 
-def write_arrays(path: Path, outcome: Outcome, case: str, states: States, extras: Extras) -> None:
-    """Writes result.h5. Rank 0 calls it while the others call `send_states`."""
-    start, store = outcome.start, partial(_store, outcome.scale)
+def write_arrays(
+    path: Path, outcome: Outcome, case: str, states: States, blocks: Iterator[Array], extras: Extras
+) -> None:
+    """Writes result.h5, with the `blocks` of the states. Only rank 0 calls it."""
+    start = outcome.start
     names = start.space.decomposition.axis_names
-    # Nobody else knows this file yet, and some cluster file systems refuse locks.
-    with h5py.File(path, "w", locking=False) as file:
+    with created(path) as file:
+        store = partial(_store, file, outcome.scale)
         file.attrs.update(format=RESULT_FORMAT, version=__version__, status=outcome.status)
         file["case"] = case
         _write_mesh(store, file.create_group("mesh"), start.space.decomposition)
@@ -44,12 +47,11 @@ def write_arrays(path: Path, outcome: Outcome, case: str, states: States, extras
         for name, (values, units) in extras.items():
             store(file, name, values, units)
         for name, (space, state) in states.items():
-            _write_state(store, file.create_group(name), space, state)
+            _write_state(store, file.create_group(name), space, state, blocks)
 
 
-def _write_state(store: Store, group: h5py.Group, space: Space, state: Array) -> None:
+def _write_state(store: Store, group: h5py.Group, space: Space, state: Array, blocks: Iterator[Array]) -> None:
     decomposition, at_nodes = space.decomposition, space.has_grid and space.grid is space
-    own_blocks = dict(zip(space.boxes, space.blocks(state), strict=True))
     units = f"bohr^(-{decomposition.coordinate_count}/2)" if at_nodes else "1"
     empty: dict[tuple[int, ...], h5py.Dataset] = {}
     for number, box in enumerate(decomposition.stored_boxes):
@@ -59,12 +61,8 @@ def _write_state(store: Store, group: h5py.Group, space: Space, state: Array) ->
                 empty[shape].attrs["units"] = units
             group[str(number)] = empty[shape]
             continue
-        block = own_blocks.get(box)
-        if block is None:
-            block = np.empty(space.shape(box), state.dtype)
-            space.comm.Recv(block, source=space.owners[box])
         scale = space.orbit_scale(box) * (outer_product(decomposition.root_weights(box)) if at_nodes else 1)
-        store(group, str(number), block / scale, units)
+        store(group, str(number), next(blocks) / scale, units)
 
 
 def _write_mesh(store: Store, group: h5py.Group, decomposition: Decomposition) -> None:
@@ -98,5 +96,6 @@ def _write_history(store: Store, group: h5py.Group, history: History) -> None:
     store(group, "slowest_residuals", history.slowest.residuals, "1")
 
 
-def _store(scale: Scale, group: h5py.Group, name: str, values: Any, units: str) -> None:
+def _store(file: NewFile, scale: Scale, group: h5py.Group, name: str, values: Any, units: str) -> None:
     group.create_dataset(name, data=scale.values(values, units)).attrs["units"] = units
+    file.check()

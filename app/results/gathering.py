@@ -1,7 +1,12 @@
 """What all ranks contribute to result.h5."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from app.outcome import Outcome
 from meshes.tensors import Array, squared
+from solvers.backend.messages import pieces
 from solvers.distributed.densities import one_electron, pair_densities
 from solvers.distributed.space import Space
 
@@ -49,6 +54,20 @@ def further_arrays(outcome: Outcome, states: States) -> Extras:
 
 
 def send_states(states: States) -> None:
+    """Sends this rank's boxes to rank 0, which takes them from `gathered_blocks`."""
     for space, state in states.values():
         for block in space.blocks(state):
-            space.comm.Ssend(block, dest=0)  # synchronous, so that boxes cannot pile up there
+            for piece in pieces(np.ascontiguousarray(block)):
+                space.comm.Ssend(piece, dest=0)  # synchronous, so that boxes cannot pile up there
+
+
+def gathered_blocks(states: States) -> Iterator[Array]:
+    """Yields the values in every box that is awake, state by state. Rank 0 must take them all."""
+    for space, state in states.values():
+        own = dict(zip(space.boxes, space.blocks(state), strict=True))
+        for box in filter(space.owners.__contains__, space.decomposition.stored_boxes):
+            if (block := own.get(box)) is None:
+                block = np.empty(space.shape(box), state.dtype)
+                for piece in pieces(block):
+                    space.comm.Recv(piece, source=space.owners[box])
+            yield block

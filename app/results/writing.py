@@ -3,6 +3,7 @@
 import json
 import shlex
 import time
+from collections import deque
 from pathlib import Path
 
 from app import __version__, machine
@@ -10,33 +11,42 @@ from app.case.loading import dump_case
 from app.outcome import Outcome
 from app.results import layout
 from app.results.folder import replacing
-from app.results.gathering import further_arrays, send_states, stored_states
+from app.results.gathering import further_arrays, gathered_blocks, send_states, stored_states
 from app.results.tables import summary_of, write_tables
+from solvers.backend.agreement import together
 
 
 def write_result(folder: Path, outcome: Outcome, petsc_options: list[str], started: float) -> None:
-    """Writes all files of a result, in place of any earlier ones. It is collective."""
+    """Writes all files of a result, in place of any earlier ones. It is collective.
+
+    Raises the same OSError on every rank if that fails, and then leaves the earlier ones.
+    """
     comm = outcome.start.space.comm
     states = stored_states(outcome)
-    extras = further_arrays(outcome, states)
-    memory = comm.gather(machine.peak_memory())
-    if memory is None:
-        send_states(states)
-    else:
+    extras, blocks = further_arrays(outcome, states), gathered_blocks(states)
+    memory = comm.allgather(machine.peak_memory())
+
+    def write() -> None:
         from app.results.arrays import write_arrays  # only this rank needs h5py
 
         case = (
             f"# The case as Schwarzwave {__version__} ran it, with every default filled in.\n"
             f"# Values are in Hartree atomic units.\n{dump_case(outcome.case)}"
         )
-        with replacing(folder) as scratch:
-            write_arrays(scratch / layout.ARRAYS, outcome, case, states, extras)
-            if outcome.history:
-                write_tables(scratch, outcome.history, outcome.scale)
-            (scratch / layout.CASE).write_text(case, "utf-8")
-            summary = summary_of(outcome, time.monotonic() - started, memory, shlex.join(petsc_options))
-            (scratch / layout.SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", "utf-8")
-    comm.Barrier()
+        try:
+            with replacing(folder) as scratch:
+                write_arrays(scratch / layout.ARRAYS, outcome, case, states, blocks, extras)
+                if outcome.history:
+                    write_tables(scratch, outcome.history, outcome.scale)
+                (scratch / layout.CASE).write_text(case, "utf-8")
+                memory[0] = machine.peak_memory()
+                summary = summary_of(outcome, time.monotonic() - started, memory, shlex.join(petsc_options))
+                (scratch / layout.SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", "utf-8")
+        except OSError:
+            deque(blocks, maxlen=0)  # the other ranks are still sending
+            raise
+
+    together(comm, write if comm.rank == 0 else lambda: send_states(states))
 
 
 def write_interruption(folder: Path, warnings: list[str], ranks: int, started: float) -> None:

@@ -16,6 +16,7 @@ import numpy as np
 
 from app import __version__
 from app.figures.source import Source, source_of
+from app.results.hdf5 import NewFile, created
 from app.results.layout import DIRECTIONS, TIME
 from app.results.reading import StoredResult
 from app.results.waves import StoredWaves
@@ -63,7 +64,7 @@ def _paths(folder: Path, names: Sequence[str]) -> list[Path]:
 class _Export:
     """An open HDF5 file, and the XML that describes it."""
 
-    def __init__(self, file: h5py.File, name: str, nodes: Sequence[Array]) -> None:
+    def __init__(self, file: NewFile, name: str, nodes: Sequence[Array]) -> None:
         self._file, self._name = file, name
         file.attrs.update(format=XDMF_FORMAT, version=__version__)
         padded = [*nodes, *[np.zeros(1)] * (3 - len(nodes))]
@@ -96,6 +97,7 @@ class _Export:
 
         The last part of the path is the name that ParaView shows.
         """
+        self._file.check()
         dataset = self._file.create_dataset(path, self.shape + (3,) * vector, np.float64, fillvalue=0.0)
         dataset.attrs["units"] = units
         kind = "Vector" if vector else "Scalar"
@@ -113,7 +115,7 @@ def _export(folder: Path, name: str, nodes: Sequence[Array]) -> Iterator[_Export
     """Yields an export to fill. Its XML is written last, so it never stands beside values that it does not fit."""
     description = folder / f"{name}.xdmf"
     description.unlink(missing_ok=True)
-    with h5py.File(folder / f"{name}.h5", "w", locking=False) as file:
+    with created(folder / f"{name}.h5") as file:
         export = _Export(file, name, nodes)
         yield export
     ElementTree.indent(export.root)

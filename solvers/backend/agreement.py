@@ -1,8 +1,8 @@
-"""Work that one rank does for all."""
+"""Work that one rank does for all, and failures that all ranks share."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from mpi4py import MPI
 
@@ -24,6 +24,21 @@ def on_first_rank(comm: MPI.Comm, action: Callable[[], Value]) -> Value:
     if isinstance(shared, InputError):
         raise shared
     return shared
+
+
+def together(comm: MPI.Comm, action: Callable[[], Any] | None) -> list[Any]:
+    """Runs each rank's action, if it has one, and returns all their values. It is collective.
+
+    If any raises OSError, every rank raises the first.
+    """
+    try:
+        outcome = action and action()
+    except OSError as error:
+        outcome = error
+    outcomes = comm.allgather(outcome)
+    if failure := next((outcome for outcome in outcomes if isinstance(outcome, OSError)), None):
+        raise failure
+    return outcomes
 
 
 @contextmanager
