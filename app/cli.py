@@ -108,7 +108,7 @@ def _plan(arguments: Arguments) -> int:
     if arguments.command == "plan":
         console.note("\n".join(planner.lines(name, ranks or planner.team, memory)))
         return DONE
-    layout = planner.layout(ranks) if ranks else script.chosen_layout(planner)
+    layout = planner.fullest_layout(ranks or script.chosen_ranks(planner))
     if obstacle := planner.obstacle(layout.ranks):
         raise obstacle
     path, text = arguments.submission.script or Path(f"{name}.sbatch"), script.script_text(arguments, name, layout)

@@ -74,6 +74,10 @@ class Planner:
             ranks, census, self._idle + peak, share * ranks, value * census.exchanged * crossing_share(design, ranks)
         )
 
+    def fullest_layout(self, ranks: int) -> Prediction:
+        """Returns the prediction for the most boxes that may wake, which in a propagation are all."""
+        return self.layout(ranks, replace(self._design, awake=()) if self._propagates else None)
+
     def obstacle(self, ranks: int, memory: float = inf) -> InputError | None:
         """Returns the error with which `run` would refuse the case, given so many bytes in all, or else None."""
         try:
@@ -103,7 +107,7 @@ class Planner:
         if design.awake:
             rows["boxes"] += f" and {len(design.awake):,} start awake"
         if self._reached is not design:
-            most = self.layout(ranks, replace(design, awake=()))
+            most = self.fullest_layout(ranks)
             rows["unknowns"] += f" at the start; {census.unknowns:,} once one electron has left"
             rows["all boxes awake"] = f"{most.census.unknowns:,} unknowns, and {in_bytes(most.memory)} per rank"
         if self._propagates:

@@ -23,16 +23,22 @@ HEADROOM = 1.4  # on the planned memory
 LONGEST_WARNING = 600  # seconds before the time limit
 
 
-def chosen_layout(planner: Planner) -> Prediction:
+def chosen_ranks(planner: Planner) -> int:
     """Chooses the ranks, by doubling them while each has much to do or to hold and they stay evenly loaded."""
     layout = planner.layout(planner.team)
     while layout.ranks < MOST_RANKS:
         busy = layout.census.unknowns > (UNKNOWNS_PER_RANK * layout.ranks if layout.ranks > 1 else FEWEST_SHARED)
-        full, more = layout.memory > MEMORY_PER_RANK, planner.layout(2 * layout.ranks)
-        if not (busy and more.imbalance < MOST_IMBALANCE) and not (full and more.memory < 0.8 * layout.memory):
+        more = planner.layout(2 * layout.ranks)
+        if not (busy and more.imbalance < MOST_IMBALANCE) and not _needs_more_room(planner, layout.ranks):
             break
         layout = more
-    return layout
+    return layout.ranks
+
+
+def _needs_more_room(planner: Planner, ranks: int) -> bool:
+    """Tells whether a rank may hold more than a core commonly has, and twice the ranks would ease that."""
+    memory = planner.fullest_layout(ranks).memory
+    return memory > MEMORY_PER_RANK and planner.fullest_layout(2 * ranks).memory < 0.8 * memory
 
 
 def script_text(arguments: Arguments, name: str, layout: Prediction) -> str:

@@ -204,3 +204,13 @@ def test_a_script_is_sized_from_the_plan_and_never_overwritten(tmp_path, monkeyp
     assert int(re.search(r"--ntasks=(\d+)", text)[1]) >= 16
     assert planned < int(re.search(r"--mem-per-cpu=(\d+)M", text)[1]) * 2**20 < 2 * planned
     assert [main(words), main([*words, "--overwrite"])] == [2, 0]
+
+
+@pytest.mark.parametrize("ranks", [["--ranks=2"], repeat([])])
+def test_a_script_asks_for_the_memory_of_all_boxes_awake(tmp_path, monkeypatch, capsys, ranks):
+    monkeypatch.chdir(tmp_path)
+    assert main(["job", "lithium-laser", "--set=domain.extent=300", *ranks]) == 0
+    text = capsys.readouterr().out
+    number, unit = re.search(r"all boxes awake .* and ([\d.]+) (\w+) per rank", text).groups()
+    asked = int(re.search(r"--mem-per-cpu=(\d+)M", (tmp_path / "lithium-laser.sbatch").read_text())[1]) * 2**20
+    assert 1.5 * planned_memory(text) < float(number) * UNITS[unit] < asked

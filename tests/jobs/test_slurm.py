@@ -27,6 +27,13 @@ scancel --batch --signal=USR1 "$job"
 wait_for
 scontrol show job "$job"
 """
+SLOW_TO_STOP = """
+[ -d "$2" ] && exit 0
+trap 'mkdir -p "$2/checkpoints/000001"; echo new >"$2/checkpoints/000001/manifest.json"' USR1
+trap '' TERM
+mkdir "$2"
+while :; do sleep 0.2; done
+"""
 
 
 def isolated(tmp_path, helper, *command, needs, limit=300):
@@ -85,6 +92,27 @@ def test_the_scheduler_itself_sends_the_warning(run, command, tmp_path):
     print(re.search(r"Restarts=\d+", log)[0])
     assert "stopped by SIGUSR1" in log and "JobState=COMPLETED" in log
     assert_same_dipole(tmp_path / "results/long", run(long))
+
+
+@pytest.mark.validation
+def test_a_stop_that_overruns_the_time_limit_is_requeued_and_a_cancelled_one_is_not(tmp_path):
+    (tmp_path / "slow").write_text(SLOW_TO_STOP)
+    (tmp_path / "job").write_text(
+        '#!/bin/bash\n. "$SCHWARZWAVE_ROOT/app/cluster/requeue.sh"\n'
+        'SCHWARZWAVE_LAUNCHER=bash run_until_done slow --output "$1"\n'
+    )
+    script = """
+        late=$(sbatch --parsable --requeue --time=1 --signal=B:USR1@20 job late)
+        cancelled=$(sbatch --parsable --requeue job cancelled)
+        until [ -d cancelled ]; do sleep 0.1; done
+        scancel --batch --signal=USR1 "$cancelled"
+        until [ -d cancelled/checkpoints ]; do sleep 0.1; done
+        scancel "$cancelled"
+        wait_for
+        for job in "$late" "$cancelled"; do scontrol --oneliner show job "$job"; done
+    """
+    log = under_slurm(tmp_path, script, limit=400)
+    assert re.findall(r"JobState=(\w+).*Restarts=(\d+)", log) == [("COMPLETED", "1"), ("CANCELLED", "0")]
 
 
 def test_the_scripts_to_adapt(tmp_path):
