@@ -17,7 +17,7 @@ from pathlib import Path
 
 from app import runtime
 from app.arguments import Arguments, parse_arguments
-from app.checkpoints.signals import StopRequest, listening
+from app.checkpoints.signals import Abandoned, StopRequest, listening
 from app.console import Console
 from solvers.errors import ConvergenceError, InputError
 from solvers.keeper import Stop
@@ -51,6 +51,8 @@ def main(words: Sequence[str] | None = None) -> int:
     except runtime.MissingLibrary as error:
         _refuse(str(error))
         return UNFORESEEN
+    except Abandoned as stop:
+        return _give_up(str(stop), INTERRUPTED)
     except KeyboardInterrupt:
         return _give_up("interrupted")
     except (OSError, MemoryError) as error:
@@ -169,11 +171,11 @@ def _refuse(message: str) -> None:
     comm.Barrier()  # a launcher may kill rank 0, before it has spoken, once another rank has left
 
 
-def _give_up(message: str) -> int:
+def _give_up(message: str, status: int = UNFORESEEN) -> int:
     """Reports a failure that the other ranks may not know of, and aborts them, or they would wait for ever."""
     comm = runtime.started_world()
     shared = comm is not None and comm.size > 1
     Console(speaks=True).error(f"on rank {comm.rank}: {message}" if comm and shared else message)
     if comm and shared:
-        comm.Abort(UNFORESEEN)
-    return UNFORESEEN
+        comm.Abort(status)
+    return status

@@ -64,6 +64,7 @@ class Checkpoints(Holder):
         return False
 
     def offer(self) -> None:
+        self._request.has_work = True
         now, budget = time.monotonic(), self._settings.wall_time or np.inf
         self._longest_gap, self._offered_at = max(self._longest_gap, now - self._offered_at), now
         needed = 1.5 * self._longest_gap + 3 * self._writing + min(RESERVE * budget, MOST_RESERVE)
@@ -84,7 +85,7 @@ class Checkpoints(Holder):
             raise Interrupted(f"stopped by {cause} at the checkpoint {self._latest}; go on with --resume")
 
     def write(self) -> None:
-        began = time.monotonic()
+        began, self._request.has_work = time.monotonic(), True
         parts = self()
         try:
             self._latest = write_checkpoint(self._root, encoded(parts, self._comm), self._latest, self._comm)

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from app.results import layout
+from app.results.hdf5 import opened
 from app.results.pairs import StoredPairs
 from app.results.reading import StoredResult, read_result, stored_symmetry
 from app.results.waves import StoredWaves
@@ -53,7 +54,7 @@ def source_of(result: StoredResult) -> Iterator["Source"]:
 def _open(result: StoredResult) -> h5py.File:
     if hasattr(result, "open"):
         return result.open()
-    return h5py.File(result.folder / layout.ARRAYS, "r", locking=False)
+    return opened(result.folder / layout.ARRAYS)
 
 
 def _damage(folder: Path, problem: str) -> InputError:

@@ -55,3 +55,14 @@ def created(path: Path) -> Iterator[NewFile]:
                 yield file
         finally:
             target.check()  # it is the cause of any other error
+
+
+def opened(path: Path) -> h5py.File:
+    """Opens a file for reading, whoever else has it open, and on file systems that refuse locks.
+
+    Within one process, HDF5 opens a file again only with the same kind of locking.
+    """
+    for locking in (None, True, "best-effort"):
+        with contextlib.suppress(OSError, ValueError):  # the latter if this HDF5 has no such kind
+            return h5py.File(path, "r", locking=locking)
+    return h5py.File(path, "r", locking=False)

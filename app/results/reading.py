@@ -56,9 +56,11 @@ class StoredResult:
     def open(self) -> "h5py.File":
         import h5py  # most ranks of a run never need it
 
+        from app.results.hdf5 import opened
+
         if self.held:
             return h5py.File(io.BytesIO(self.held[layout.ARRAYS]), "r")
-        return h5py.File(self.folder / layout.ARRAYS, "r", locking=False)
+        return opened(self.folder / layout.ARRAYS)
 
     def array(self, name: str) -> Array:
         with self.open() as file:

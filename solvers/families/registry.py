@@ -31,8 +31,13 @@ def default_request(accuracy: float, extent: float, neglected: float = 0.0) -> M
 
 def design_mesh(system: System, experiment: Experiment | None, request: MeshRequest) -> Design:
     """Returns the design for a request, from the family of its basis."""
+    return family_of_request(request).design.for_request(system, experiment, request)
+
+
+def family_of_request(request: MeshRequest) -> Family:
+    """Returns the family whose basis a request asks for."""
     (family,) = (family for family in FAMILIES if type(request.basis) is family.basis)
-    return family.design.for_request(system, experiment, request)
+    return family
 
 
 def family_named(kind: str | None, coupling: str | None, storage: str | None = None) -> Family:

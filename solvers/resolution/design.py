@@ -95,6 +95,11 @@ class Design(ABC, Generic[B, S]):
         return replace(design, reflections=reflections)
 
     @classmethod
+    def check_request(cls, system: System, request: MeshRequest[B]) -> None:
+        """Raises InputError for a request that no job could serve, where its design would take long to show that."""
+        return
+
+    @classmethod
     @abstractmethod
     def of(
         cls, system: System, experiment: Experiment | None, request: MeshRequest[B], profiles: list[Profile]

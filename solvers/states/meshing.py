@@ -9,7 +9,7 @@ from meshes.symmetry import Box
 from solvers.backend.agreement import on_first_rank
 from solvers.distributed.sleep import RoomCheck
 from solvers.errors import InputError
-from solvers.families.registry import design_mesh
+from solvers.families.registry import design_mesh, family_of_request
 from solvers.resolution.awake import mean_field_is_a_guide
 from solvers.resolution.census import can_be_listed
 from solvers.resolution.design import Design
@@ -27,6 +27,7 @@ def designs_for(task: Task, request: MeshRequest, comm: MPI.Comm, check_size: Si
     """
 
     def checked() -> tuple[Design, Design]:
+        family_of_request(request).design.check_request(task.system, request)
         try:
             check_size(*(designs := unchecked_designs(task, request)))
         except InputError:
@@ -42,6 +43,8 @@ def unchecked_designs(task: Task, request: MeshRequest) -> tuple[Design, Design]
     """Returns a design and the finer one for its error, whatever their size."""
     design = design_mesh(task.system, task.experiment, request)
     design = replace(design, awake=_first_awake(task, design))
+    if not can_be_listed(design.decomposition):  # it will be refused, and the finer one can take long to build
+        return design, design
     if task.initial:
         return design, design.oversampled(task.system)
     return design, design.finer(task.system) if task.estimate_error else design

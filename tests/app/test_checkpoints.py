@@ -246,6 +246,20 @@ def test_a_signal_stops_the_run_at_a_checkpoint(run, tmp_path, number, ranks):
     assert sorted(path.name for path in folder.glob(".*")) == []
 
 
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_ends_a_long_set_up(run, monkeypatch, capsys, number):
+    def endless(*_):
+        signal.raise_signal(number)
+        launch.wait_until(lambda: False, limit=30)
+
+    words, folder = run.words("run", GROUND)
+    monkeypatch.setattr("app.checkpoints.signals.GRACE", 0.01)
+    monkeypatch.setattr("solvers.states.meshing.design_mesh", endless)
+    assert main(words) == 75
+    assert "during the set-up" in capsys.readouterr().err
+    assert not folder.exists()
+
+
 def test_a_wall_time_stops_the_run_and_the_api_goes_on(shared, tmp_path):
     case = PULSE | {"propagation": PULSE["propagation"] | {"estimate_error": False}}
     hurried = api.case(case, checkpoint={"wall_time": 1e-3})

@@ -3,6 +3,7 @@ import re
 import shlex
 import shutil
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from solvers.resolution.census import census_of
 from solvers.settings.request import MeshRequest
 from tests.support import launch
 from tests.support.marks import repeat
+from tests.support.running import bare
 
 LARGE = {
     "four electrons": ["beryllium", "--set=basis.kind=lobatto", "--set=accuracy=1e-4"],
@@ -84,6 +86,21 @@ def test_a_plan_reaches_far_beyond_the_machine_and_writes_nothing(command, tmp_p
     assert planned_memory(process.stdout) > 2**33
     assert "refused" in process.stdout
     assert list(tmp_path.iterdir()) == []
+
+
+def test_too_many_boxes_are_refused_before_any_orbital_is_built(run, monkeypatch):
+    monkeypatch.delattr("solvers.families.orbitals.bases.covariances")
+    assert "more than 200000 boxes" in run.refused({"system": bare(9, (9, 0, 0, 0))})
+
+
+@pytest.mark.validation
+def test_a_hopeless_case_is_refused_without_a_whole_table(run):
+    tracemalloc.start()
+    try:
+        assert "unknowns need" in run.refused({"system": bare(8, (8, 0, 0, 0))})
+        assert tracemalloc.get_traced_memory()[1] < 2**27  # the potential on the fine axes alone is larger
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.validation

@@ -1,3 +1,4 @@
+import fcntl
 import json
 import shutil
 import sys
@@ -140,6 +141,20 @@ def test_a_released_result_with_ionisation_and_errors_opens_and_still_runs():
     assert api.run(frozen.case).summary["ionisation"]["total"] == pytest.approx(
         frozen.summary["ionisation"]["total"], rel=1e-3
     )
+
+
+@pytest.mark.parametrize(("mode", "locking"), [("r", None), ("r", False), ("r", True), ("r+", None), ("r+", False)])
+def test_a_result_loads_while_it_is_open_in_h5py(tmp_path, mode, locking):
+    folder = shutil.copytree(FROZEN / "format-1", tmp_path / "open")
+    with h5py.File(folder / "result.h5", mode, locking=locking) as file:
+        np.testing.assert_array_equal(api.load(folder).array("mesh/x/nodes"), file["mesh/x/nodes"])
+
+
+def test_a_result_loads_while_another_process_has_locked_it(tmp_path):
+    folder = shutil.copytree(FROZEN / "format-1", tmp_path / "locked")
+    with (folder / "result.h5").open() as file:
+        fcntl.flock(file, fcntl.LOCK_EX)  # as HDF5 does for a writer
+        assert api.load(folder).array("mesh/x/nodes").size
 
 
 def test_a_newer_format_is_refused(tmp_path):

@@ -6,7 +6,11 @@ import h5py
 import numpy as np
 import pytest
 
+from app.case.loading import load_case
+from app.case.translation import task_of
 from meshes.tensors import apply_kronecker
+from solvers.families.registry import design_mesh
+from solvers.resolution import covariance
 from tests.support.marks import repeat, validation
 from tests.support.running import bare, molecule, moshinsky
 
@@ -168,3 +172,16 @@ def test_boron(run, settings, error):
     summary = run(case, *settings, ranks=2, limit=1800).summary
     print(f"error {summary['energy'] + 9.819712:.1e}", summary["seconds"], summary["peak_memory_total"])
     assert summary["energy"] == pytest.approx(-9.819712, abs=error)
+
+
+def test_the_estimated_density_matrix_does_not_depend_on_slabs_or_on_alike_directions(monkeypatch):
+    task = task_of(load_case("h2plus-3d", ["accuracy=1e-2", "basis.kind=lobatto"], [])[1])
+    design = design_mesh(task.system, None, task.mesh)
+    arguments = task.system, design.decomposition.axes, design.profiles
+    monkeypatch.setattr(covariance, "SLAB_VALUES", 5000)
+    in_slabs = covariance.covariances(*arguments)
+    assert len(set(map(id, in_slabs))) == 2
+    monkeypatch.setattr(covariance, "SLAB_VALUES", 10**9)
+    monkeypatch.setattr(covariance, "_are_alike", lambda *_: False)
+    for found, whole in zip(in_slabs, covariance.covariances(*arguments), strict=True):
+        np.testing.assert_allclose(found, whole, rtol=0, atol=1e-9 * whole.max())

@@ -26,6 +26,7 @@ DEGREE = 7  # of the fine axes
 FINE_SHARE = 0.03  # of the accuracy, for their error
 NODES_PER_FUNCTION = 3.5  # the least that a cell of a fine axis has
 AXIS_SHRINKAGE = 0.85  # of its elements per try, until it has them
+DEFAULT_CELLS = 2  # along each direction
 TRIAL_COUNT = 8  # orbitals per cell, for the fine axes on which the counts are chosen
 
 # These are limits of time and memory.
@@ -51,7 +52,7 @@ def with_galerkin_counts(
     system: System, profiles: list[Profile], request: MeshRequest[OrbitalBasis]
 ) -> MeshRequest[OrbitalBasis]:
     """Returns the request with its cells and counts chosen, and its refinement turned into larger counts."""
-    cells = request.cells or 2
+    cells = request.cells or DEFAULT_CELLS
     counts = per_cell(request.basis.counts, cells) or _counts(system, profiles, cells, request.tolerances)
     counts = [max(round(count / SHRINKAGE**request.refinement), count + request.refinement) for count in counts]
     if max(counts) > MOST_COUNT:

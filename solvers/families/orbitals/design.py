@@ -5,15 +5,27 @@ from dataclasses import dataclass, replace
 from math import prod
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from meshes.axis import Axis
+from meshes.decomposition import Decomposition
 from meshes.symmetry import Box
-from solvers.families.orbitals.bases import OrbitalBasis, build_galerkin_bases, output_axes, with_galerkin_counts
+from solvers.families.orbitals.bases import (
+    DEFAULT_CELLS,
+    OrbitalBasis,
+    build_galerkin_bases,
+    output_axes,
+    with_galerkin_counts,
+)
 from solvers.families.orbitals.integrals import pair_expansion
 from solvers.model.experiment import Experiment
 from solvers.model.system import System
 from solvers.resolution.census import stored_grid_points
 from solvers.resolution.contracted import ContractedCosts, ContractedDesign, check_counts, coarser_counts, output_grid
 from solvers.resolution.costs import Census, Costs, Phase
+from solvers.resolution.design import symmetries_of
 from solvers.resolution.mean_field import Profile
+from solvers.resolution.memory import check_box_count
 from solvers.settings.request import MeshRequest
 
 if TYPE_CHECKING:
@@ -38,6 +50,12 @@ class OrbitalDesign(ContractedDesign[OrbitalBasis, "GalerkinSpace"]):
 
     trusted_order = ORDER
     keeps_coefficients = True
+
+    @classmethod
+    def check_request(cls, system: System, request: MeshRequest[OrbitalBasis]) -> None:
+        cells = request.cells or DEFAULT_CELLS
+        axes = (Axis(np.arange(cells + 1.0), 2),) * system.dimension  # any will do for counting boxes
+        check_box_count(Decomposition(axes, cells, 0, *symmetries_of(system, request)))
 
     @classmethod
     def of(
