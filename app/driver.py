@@ -3,7 +3,7 @@
 import shutil
 import sys
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from math import isclose
@@ -90,6 +90,14 @@ def run_job(job: Job, comm: MPI.Intracomm, console: Console) -> str:
         console.note(f"the converged result is in {job.folder} already")
         return "converged"
     console.keeper = keeper
+    with closing(keeper):
+        return _run(job, case, task, room, keeper, comm, console)
+
+
+def _run(
+    job: Job, case: Case, task: Task, room: Room, keeper: Checkpoints, comm: MPI.Intracomm, console: Console
+) -> str:
+    """Solves what the checkpoints lack, writes the result, and returns its status."""
     task = with_kept_absorber(task, keeper, keeper.resumed)
     check_fit = size_check(task, room, propagates=job.command == "run")
     try:

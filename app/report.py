@@ -70,7 +70,7 @@ def report_lines(outcome: Outcome) -> list[str]:
         rows["S^2"] = f"{abs(start.spin_squared):.6f} hbar^2"
     rows |= _resonance_rows(outcome) | _one_body_rows(outcome)
     if history and propagation.clock and len(history.samples) > 1:
-        last = history.samples[-1]
+        last = history.samples.last
         dipole = ", ".join(f"{part:.6f}" for part in last.dipole)
         rows["at the end"] = f"t = {last.time:.5g} au, norm {last.norm:.8f}, dipole {dipole} bohr"
         rows["at the end"] += f" (error about {propagation.errors.of('dipole'):.0e} bohr)" if propagation.errors else ""

@@ -1,10 +1,42 @@
 """How solvers offer their state for checkpoints, and find it again after a resume."""
 
-from typing import Any
+from collections.abc import Callable, Collection, Iterator
+from typing import Any, TypeVar
+
+Value = TypeVar("Value")
+Entry = dict[str, Any]  # of numbers, texts and arrays, which may be nested in lists and dictionaries
 
 
 class Stop(Exception):
     """The run ends at a safe point. All ranks raise it together."""
+
+
+class Journal:
+    """Entries that a run only ever adds to. This one holds them in memory, and a front end's holds them on disk.
+
+    A part may contain a journal. A run that resumes then finds the entries that it had at the checkpoint.
+    """
+
+    def __init__(self) -> None:
+        self._entries: list[Entry] = []
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def append(self, entry: Entry) -> None:
+        """Adds an entry. All ranks call it, and that of the first rank counts."""
+        self._entries.append(entry)
+
+    def read(self, outlined: Collection[str] = ()) -> Iterator[Entry]:
+        """Yields the entries, on the first rank alone. Arrays under the `outlined` keys may come back as zeros."""
+        return iter(self._entries)
+
+    def shared(self, reading: Callable[[], Value]) -> Value:
+        """Runs a function that reads the entries, and gives its value to every rank. It may raise Stop.
+
+        It is collective.
+        """
+        return reading()
 
 
 class Keeper:
@@ -22,6 +54,10 @@ class Keeper:
 
     def drop(self, *names: str) -> None:
         """Leaves the parts with these names out of later checkpoints."""
+
+    def journal(self) -> Journal:
+        """Returns a new, empty journal."""
+        return Journal()
 
     def offer(self) -> None:
         """Marks a moment at which the parts agree with each other, so that a checkpoint may be written.
@@ -59,6 +95,9 @@ class Section(Holder):
         super().__init__(dict(parent.find(name) or {}))
         self._parent = parent
         parent.keep(name, self)
+
+    def journal(self) -> Journal:
+        return self._parent.journal()
 
     def offer(self) -> None:
         self._parent.offer()

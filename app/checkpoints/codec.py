@@ -5,7 +5,7 @@ step in `migrations`.
 """
 
 import json
-from dataclasses import fields
+from dataclasses import asdict, fields
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from app.checkpoints.files import ARRAYS, MANIFEST, PARTS, Files, rank_file
+from app.checkpoints.files import ARRAYS, MANIFEST, PARTS, Files, Records, rank_file, raw_bytes
+from app.checkpoints.journals import JournalFile, Journals, Mark
 from app.checkpoints.migrations import migrate
 from meshes.axis import Axis
 from meshes.balance import deal_boxes
@@ -39,9 +40,11 @@ from solvers.ground_state.search import KeptSearch
 from solvers.ground_state.solution import GroundState
 from solvers.ground_state.spectrum import KeptBlock, Spectrum
 from solvers.ionisation.analysis import Ionisation
+from solvers.keeper import Journal
 from solvers.model.absorber import Absorber
 from solvers.model.experiment import Photoelectrons
 from solvers.observables.recorder import Sample
+from solvers.observables.samples import Samples
 from solvers.resolution.mean_field import Profile
 from solvers.runs.choices import Choices
 from solvers.settings.clock import Clock
@@ -65,7 +68,7 @@ COMMON_KINDS = (
         MeshRequest,
     ),
     *(Flow, KeptFlow, KeptBlock, KeptSearch, Record, NestedRecord, Spectrum, GroundState, InitialState, Check),
-    *(Choices, Clock, Scheme, Photoelectrons, History, Position, Sample),
+    *(Choices, Clock, Scheme, Photoelectrons, History, Position, Sample, Samples),
     *(DeterminantGrid, Integrals, IonStates, Outskirts),
     *(Absorber, PulseEnd, Ionisation, Findings),
 )
@@ -78,17 +81,17 @@ def stored_kinds() -> dict[str, Any]:
     return {kind.__name__: kind for kind in (*COMMON_KINDS, *of_families)}
 
 
-def encoded(parts: dict[str, Any], comm: MPI.Comm) -> Files:
-    """Returns the files that this rank writes. It is collective."""
+def encoded(parts: dict[str, Any], comm: MPI.Comm) -> tuple[Files, Records]:
+    """Returns the files that this rank writes, and how much of each journal belongs to them. It is collective."""
     encoder = _Encoder()
     tree = encoder.encode(parts)
-    files: Files = {rank_file(comm.rank): map(_bytes, encoder.states)}
+    files: Files = {rank_file(comm.rank): map(raw_bytes, encoder.states)}
     if comm.rank == 0:
         files |= {
             PARTS: [json.dumps({"parts": tree, "objects": encoder.objects}).encode()],
-            ARRAYS: map(_bytes, encoder.arrays),
+            ARRAYS: map(raw_bytes, encoder.arrays),
         }
-    return files
+    return files, {mark.file: {"size": mark.size, "crc32": mark.crc32} for mark in encoder.marks if mark.file}
 
 
 class _Encoder:
@@ -96,6 +99,7 @@ class _Encoder:
         self.objects: list[dict[str, Any]] = []
         self.arrays: list[Array] = []
         self.states: list[Array] = []
+        self.marks: list[Mark] = []
         self._numbers: dict[int, tuple[int, Any]] = {}  # by id, with the object, so that its id stays its own
         self._array_bytes, self._kinds = 0, stored_kinds()
 
@@ -126,6 +130,11 @@ class _Encoder:
             self.arrays.append(value)
             start, self._array_bytes = self._array_bytes, self._array_bytes + value.nbytes
             return {"kind": "array", "start": start, "shape": value.shape, "dtype": value.dtype.str}
+        if isinstance(value, JournalFile):
+            self.marks.append(value.mark)
+            return {"kind": "journal", "mark": asdict(value.mark)}
+        if isinstance(value, Journal):
+            return {"kind": "journal", "entries": self.encode(list(value.read()))}
         if self._kinds.get(type(value).__name__) is not type(value):
             raise TypeError(f"checkpoints do not know the class {type(value).__name__}")
         if isinstance(value, Space):
@@ -140,8 +149,8 @@ class _Encoder:
 class Decoder:
     """The reader of a checkpoint that is whole. `team` is the number of ranks per subdomain from now on."""
 
-    def __init__(self, path: Path, team: int, comm: MPI.Comm) -> None:
-        self._path, self._team, self._comm = path, team, comm
+    def __init__(self, path: Path, team: int, journals: Journals, comm: MPI.Comm) -> None:
+        self._path, self._team, self._journals, self._comm = path, team, journals, comm
         manifest, text = on_first_rank(comm, lambda: [(path / name).read_bytes() for name in (MANIFEST, PARTS)])
         content, self._kinds = json.loads(text), stored_kinds()
         migrate(content["objects"], json.loads(manifest)["format"])
@@ -185,8 +194,18 @@ class Decoder:
         if kind == "array":
             shape, start = description["shape"], description["start"]
             return np.fromfile(self._path / ARRAYS, description["dtype"], prod(shape), offset=start).reshape(shape)
+        if kind == "journal":
+            return self._journal(description)
         content = {name: self._decode(tree) for name, tree in description["fields"].items()}
         return self._kinds[kind](**content | ({"team": self._team} if kind == "MeshRequest" else {}))
+
+    def _journal(self, description: dict[str, Any]) -> Journal:
+        journal, objects = self._journals.opened(Mark(**description.get("mark", {}))), self._objects
+        for tree in description.get("entries", ()):
+            self._objects = {}  # so that no entry's arrays stay in memory
+            journal.append(self._decode(tree) if self._comm.rank == 0 else {})
+        self._objects = objects
+        return journal
 
     def _space(self, number: int, description: dict[str, Any]) -> Space:
         grid, ranks, arguments = (self._decode(description["space"][name]) for name in ("grid", "owners", "arguments"))
@@ -228,7 +247,3 @@ class _Placement:
                 origin, mirror = grid.source_of(source, space.orbit_scale(box))
                 block[place] = mirror(stored(origin), region)
         return state
-
-
-def _bytes(array: Array) -> Array:
-    return np.ascontiguousarray(array).reshape(-1).view(np.uint8)

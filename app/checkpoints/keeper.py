@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,11 @@ from mpi4py import MPI
 from app.case.schema import CheckpointTable
 from app.checkpoints.codec import Decoder, encoded
 from app.checkpoints.files import damage_of, numbered, write_checkpoint
+from app.checkpoints.journals import Journals, Mark
 from app.checkpoints.signals import StopRequest
 from app.results.layout import CHECKPOINTS
-from solvers.keeper import Holder, Stop
+from solvers.backend.agreement import together
+from solvers.keeper import Holder, Journal, Stop
 from solvers.progress import Progress
 
 RESERVE, MOST_RESERVE = 0.05, 300.0  # of the wall time and in seconds, for writing the result
@@ -43,6 +46,7 @@ class Checkpoints(Holder):
         super().__init__({})
         self._root, self._settings, self._request = folder / CHECKPOINTS, settings, request
         self._started, self._comm, self._progress = started, comm, progress
+        self._journals = Journals(self._root, comm, partial(self.not_written, f"the samples to {self._root}"))
         self._latest: Path | None = None
         self._offered_at = self._written_at = time.monotonic()
         self._longest_gap = self._writing = 0.0
@@ -56,12 +60,15 @@ class Checkpoints(Holder):
             if damage := damage_of(path, self._comm):
                 self._warn(f"the checkpoint {path} is damaged and is passed over: {damage}")
                 continue
-            decoder = Decoder(path, team, self._comm)
+            decoder = Decoder(path, team, self._journals, self._comm)
             check_case(decoder.plain_part("case"))
             self._parts, self._latest, self.resumed = decoder.parts(), path, True
             self._progress.note(f"resuming from {path}")
             return True
         return False
+
+    def journal(self) -> Journal:
+        return self._journals.opened(Mark())
 
     def offer(self) -> None:
         self._request.has_work = True
@@ -70,8 +77,10 @@ class Checkpoints(Holder):
         needed = 1.5 * self._longest_gap + 3 * self._writing + min(RESERVE * budget, MOST_RESERVE)
         late = now + needed > self._started + budget
         due = self._shared and now - self._written_at >= self._settings.interval
-        wishes = np.array([bool(self._request.cause), late, due], np.int8)
+        wishes = np.array([bool(self._request.cause), late, due, bool(self._journals.failure)], np.int8)
         self._comm.Allreduce(MPI.IN_PLACE, wishes, MPI.MAX)
+        if wishes[-1]:
+            raise self._journals.explain(self._comm.bcast(self._journals.failure))
         if not wishes.any():
             return
         try:
@@ -86,15 +95,23 @@ class Checkpoints(Holder):
 
     def write(self) -> None:
         began, self._request.has_work = time.monotonic(), True
-        parts = self()
+        files, journals = encoded(self(), self._comm)
         try:
-            self._latest = write_checkpoint(self._root, encoded(parts, self._comm), self._latest, self._comm)
+            together(self._comm, self._journals.sync)
+            self._latest = write_checkpoint(self._root, files, journals, self._latest, self._comm)
         except OSError as error:
             self._shared = not isinstance(error, FileNotFoundError) or self._comm.size == 1
             cause = error if self._shared else OSError("not all ranks see that folder")
             raise self.not_written(f"a checkpoint to {self._root}", cause) from None
+        if self._comm.rank == 0:
+            self._journals.sweep()
         self._offered_at = self._written_at = time.monotonic()
         self._writing = self._written_at - began
+
+    def close(self) -> None:
+        """Removes the journals that no checkpoint needs. It is not collective."""
+        if self._comm.rank == 0:
+            self._journals.close()
 
     def not_written(self, what: str, error: OSError) -> NotWritten:
         """Returns the error for a failed write, which says where the run can go on."""

@@ -67,4 +67,25 @@ def _name_arrays(sample: Description) -> None:
     sample["arrays"] = {"dict": {name: {"tuple": list(pair)} for name, pair in arrays.items()}}
 
 
-STEPS = (_to_format_2,)
+def _to_format_3(objects: list[Description]) -> None:
+    """Rewrites the objects of format 2 in format 3.
+
+    Format 2 had a list of all samples in a history. A journal that lists its entries gets a file when it is read.
+    """
+
+    def added(description: Description) -> Description:
+        objects.append(description)
+        return {"object": len(objects) - 1}
+
+    for found in objects[:]:
+        if found["kind"] == "Position":
+            found["fields"]["series"] = added({"kind": "journal", "entries": []})
+        elif found["kind"] == "History":
+            samples = [objects[sample["object"]]["fields"] for sample in found["fields"]["samples"]]
+            journal = added({"kind": "journal", "entries": [{"dict": sample} for sample in samples]})
+            ends = [{"kind": "Sample", "fields": x | {"arrays": {"dict": {}}}} for x in samples[:1] + samples[1:][-1:]]
+            content = {"journal": journal, "ends": list(map(added, ends))}
+            found["fields"]["samples"] = added({"kind": "Samples", "fields": content})
+
+
+STEPS = _to_format_2, _to_format_3

@@ -12,7 +12,8 @@ from app import __version__
 from app.outcome import Outcome
 from app.results.gathering import Extras, States
 from app.results.hdf5 import NewFile, created
-from app.results.layout import FIELD, RESULT_FORMAT, TIME
+from app.results.layout import RESULT_FORMAT
+from app.results.series import write_series
 from app.scale import Scale
 from meshes.decomposition import Decomposition
 from meshes.layout import cell_indices
@@ -43,7 +44,8 @@ def write_arrays(
         for direction, density in zip(names, start.densities, strict=False):
             store(group, f"density_{direction}", density, "1/bohr")
         if outcome.history:
-            _write_history(store, file.create_group("propagation"), outcome.history)
+            write_series(file, file.create_group("propagation"), outcome.history.samples, names, outcome.scale)
+            _write_history(store, file["propagation"], outcome.history)
         for name, (values, units) in extras.items():
             store(file, name, values, units)
         for name, (space, state) in states.items():
@@ -80,15 +82,6 @@ def _write_mesh(store: Store, group: h5py.Group, decomposition: Decomposition) -
 
 
 def _write_history(store: Store, group: h5py.Group, history: History) -> None:
-    for name, units in (("time", TIME), ("norm", "1"), ("energy", "hartree"), ("field", FIELD), ("dipole", "bohr")):
-        store(group, name, [getattr(sample, name) for sample in history.samples], units)
-    for k, direction in enumerate(history.space.decomposition.axis_names[: len(history.samples[0].densities)]):
-        store(group, f"density_{direction}", [sample.densities[k] for sample in history.samples], "1/bohr")
-    for name, (_, units) in history.samples[0].columns.items():
-        store(group, name, [sample.columns[name][0] for sample in history.samples], units)
-    units_of = {name: units for sample in history.samples for name, (_, units) in sample.arrays.items()}
-    for name, units in units_of.items():
-        store(group, name, [sample.arrays[name][0] for sample in history.samples if name in sample.arrays], units)
     for kind, spectrum in history.spectra.items():
         for name, (values, units) in (spectrum.columns | spectrum.arrays).items():
             store(group.file, f"spectra/{kind}/{name}", values, units)

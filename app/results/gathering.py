@@ -32,17 +32,19 @@ def stored_states(outcome: Outcome) -> States:
 
 
 def further_arrays(outcome: Outcome, states: States) -> Extras:
-    """Returns the basis, the one-body analyses, and the densities that no sample has. It is collective."""
+    """Returns the basis, the one-body analyses, and the densities that no sample has. It is collective.
+
+    Only the first rank gets them all.
+    """
     extras = outcome.start.design.stored_arrays(outcome.start.space, outcome.start.state)
     dimension, electrons = outcome.start.space.decomposition.dimension, outcome.system.electrons
     for path, prefix in (("0", "ground_state/"), ("initial", "initial/"), ("final", "propagation/final_")):
         if f"states/{path}" in states and electrons > 1:
             space, state = states[f"states/{path}"]
             if dimension > 1:
-                extras[f"{prefix}density"] = (
-                    one_electron(space, squared(state)) if space.has_grid else space.reduced.whole_density(state),
-                    f"bohr^-{dimension}",
-                )
+                whole = one_electron(space, squared(state)) if space.has_grid else space.reduced.whole_density(state)
+                if whole is not None:
+                    extras[f"{prefix}density"] = whole, f"bohr^-{dimension}"
             if max(axis.size for axis in space.decomposition.axes) <= MOST_PAIR_NODES:
                 tables = pair_densities(space, state) if space.has_grid else space.reduced.pair_densities(state)
                 for direction, pairs in zip(space.decomposition.axis_names, tables, strict=False):

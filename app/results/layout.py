@@ -19,6 +19,6 @@ FILES = (
 RESULT_FORMAT = 1
 DIRECTIONS = "xyz"
 TIME, FIELD = "hbar/hartree", "hartree/(e bohr)"
-CHECKPOINTS, CHECKPOINT_FORMAT = "checkpoints", 2
+CHECKPOINTS, CHECKPOINT_FORMAT = "checkpoints", 3
 LOCK = ".lock"
 STUDY, STUDY_TABLE, STUDY_FIGURE, STUDY_FORMAT = "convergence.json", "convergence.csv", "convergence.png", 1

@@ -53,7 +53,7 @@ def summary_of(outcome: Outcome, seconds: float, memory: list[int], petsc_option
         outcome.propagation.clock,
     )
     decomposition = start.space.decomposition.subdomains
-    last = history.samples[-1].columns if history else {}
+    last = history.samples.last.columns if history else {}
     found, errors = outcome.propagation.yields, outcome.propagation.errors
     first = next(iter(outcome.first_states))
     summary = {
@@ -89,8 +89,8 @@ def summary_of(outcome: Outcome, seconds: float, memory: list[int], petsc_option
         "determinant_overlaps": None if outcome.overlaps is None else outcome.overlaps.tolist(),
         "slepc": check and asdict(check),
         "propagation": history and clock and {
-            "time": history.samples[-1].time,
-            "norm": history.samples[-1].norm,
+            "time": history.samples.last.time,
+            "norm": history.samples.last.norm,
             "time_step": clock.time_step,
             "steps": clock.steps,
             "sweeps_per_window": history.mean_sweeps,
@@ -193,8 +193,10 @@ def _spectrum_tables(history: History) -> dict[str, dict[str, tuple[Array, str]]
 
 
 def write_tables(folder: Path, history: History, scale: Scale) -> None:
-    rows = list(map(observable_columns, history.samples))
-    _write_csv(folder / OBSERVABLES, rows[0], [[scale.values(*entry) for entry in row.values()] for row in rows])
+    rows = (
+        [scale.values(*entry) for entry in observable_columns(sample).values()] for sample in history.samples.read()
+    )
+    _write_csv(folder / OBSERVABLES, observable_columns(history.samples.first), rows)
     for name, columns in _spectrum_tables(history).items():
         _write_csv(
             folder / name, columns, zip(*[scale.values(*column).tolist() for column in columns.values()], strict=True)
@@ -214,6 +216,6 @@ def _units(history: History | None) -> dict[str, Any]:
     files: dict[str, Mapping[str, tuple[Any, str]]] = {}
     if history:
         files = dict(_spectrum_tables(history))
-        files[OBSERVABLES] = observable_columns(history.samples[0])
+        files[OBSERVABLES] = observable_columns(history.samples.first)
     tables = {name: {column: unit for column, (_, unit) in columns.items()} for name, columns in files.items()}
     return {"physics": "Hartree atomic units", "memory": "bytes", SUMMARY: fields, **tables}

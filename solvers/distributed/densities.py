@@ -17,16 +17,26 @@ def densities_and_dipole(space: Space, state: Array) -> tuple[list[Array], list[
     return exact if axes == space.quadrature else space.densities(state, axes), dipole
 
 
-def one_electron(space: Space, values: Array) -> Array:
-    """Returns the one-electron density of `values`, per unit volume, on the whole grid.
+def one_electron(space: Space, values: Array) -> Array | None:
+    """Returns the one-electron density of `values`, per unit volume, on the whole grid. Only the first rank gets it.
 
     For each electron it sums `values` over all the others, and it adds the results.
     """
-    decomposition = space.decomposition
-    table = np.zeros([axis.size for axis in decomposition.axes])
-    for site, part in site_sums(space, values).items():
-        table[decomposition.region((site,))] += part
-    return space.total(table) / outer_product([axis.weights for axis in decomposition.axes])
+    return whole_table(space, site_sums(space, values))
+
+
+def whole_table(space: Space, parts: dict[Site, Array]) -> Array | None:
+    """Adds up the ranks' parts of a table, and returns it per unit volume. No rank but the first holds it whole."""
+    grid, is_first = space.decomposition, space.comm.rank == 0
+    table = np.zeros([axis.size for axis in grid.axes]) if is_first else None
+    for site in sorted({site for box in space.owners for site in box}):
+        region = grid.region((site,))
+        volumes = outer_product([axis.weights[part] for axis, part in zip(grid.axes, region, strict=True)])
+        total = np.empty(volumes.shape)
+        space.comm.Reduce(np.ascontiguousarray(parts[site]) if site in parts else np.zeros(volumes.shape), total)
+        if table is not None:
+            table[region] = total / volumes
+    return table
 
 
 def site_sums(space: Space, values: Array) -> dict[Site, Array]:

@@ -10,6 +10,7 @@ from meshes.tensors import Array
 from solvers.dynamics.experiment import ExperimentResult
 from solvers.model.absorber import Absorber
 from solvers.observables.recorder import Sample
+from solvers.observables.samples import Samples
 from solvers.progress import Progress
 from solvers.resolution.drive import Drive
 from solvers.resolution.open_box import fastest_speed
@@ -29,7 +30,7 @@ LOSS_SHARE = 0.25  # of the yield's aim, that the absorber may take from the sta
 
 
 def diagnose(task: Task, start: Prepared, result: ExperimentResult) -> tuple[list[str], list[str]]:
-    """Returns the failures and the warnings that a finished propagation calls for."""
+    """Returns the failures and the warnings that a finished propagation calls for. It is collective."""
     experiment, history, samples = task.experiment, result.history, result.history.samples
     assert experiment
     axes, tolerances, absorber = start.design.decomposition.axes, task.tolerances, experiment.absorber
@@ -44,14 +45,15 @@ def diagnose(task: Task, start: Prepared, result: ExperimentResult) -> tuple[lis
         (failures if drift > (allowed if task.promised else FATAL_DRIFT) else warnings).append(
             f"the norm drifts by {drift:.1e}: the basis is too poor for the boxes to pass it on; raise basis.count"
         )
-    worst = max(samples, key=lambda sample: sample.mismatch or 0.0)
-    if worst is not samples[0]:
-        warnings += mismatch_warnings(worst.mismatch, tolerances, f" at t = {worst.time:g} au")
+    times, mismatches = samples.values(lambda sample: (sample.time, sample.mismatch or 0.0)).T
+    if worst := mismatches.argmax():
+        warnings += mismatch_warnings(float(mismatches[worst]), tolerances, f" at t = {times[worst]:g} au")
 
-    at_walls = electrons_at_walls(axes, samples, absorber)
+    counts = samples.values(_counter_at_walls(axes, absorber))
+    at_walls = float(counts.max() - counts[0])
     leaving = result.ionisation.total if result.ionisation else _leaving(task, samples)
     if at_walls > _allowed_at_walls(task, samples, leaving) and not experiment.heat:
-        spoils_default = task.mesh.extent is None and at_walls > allowed * samples[0].norm
+        spoils_default = task.mesh.extent is None and at_walls > allowed * samples.first.norm
         share = f", {at_walls / leaving:.0e} of the yield," if leaving else ""
         (failures if spoils_default else warnings).append(
             f"{at_walls:.0e} electrons{share} reach the walls and are reflected; use a larger domain.extent or a "
@@ -71,8 +73,8 @@ def diagnose(task: Task, start: Prepared, result: ExperimentResult) -> tuple[lis
             "use a larger domain.extent"
         )
     if experiment.photoelectrons and not result.ionisation:
-        free = [1 - sample.columns["bound"][0] / samples[0].norm for sample in samples]
-        late = free[-1] - np.interp(samples[-1].time * (1 - LATE), [sample.time for sample in samples], free)
+        free = 1 - samples.values(lambda sample: sample.columns["bound"][0]) / samples.first.norm
+        late = free[-1] - np.interp(samples.last.time * (1 - LATE), times, free)
         if abs(late) > max(LATE_YIELD * free[-1], tolerances.late_yield):
             warnings.append(
                 f"electrons are still leaving at the end ({abs(late / free[-1]):.0%} of the yield in the last tenth of "
@@ -81,22 +83,23 @@ def diagnose(task: Task, start: Prepared, result: ExperimentResult) -> tuple[lis
     return failures, warnings
 
 
-def wall_watch(task: Task, start: Prepared, progress: Progress) -> Callable[[list[Sample]], None]:
+def wall_watch(task: Task, start: Prepared, progress: Progress) -> Callable[[Samples], None]:
     """Returns a function that warns once electrons reach walls with no absorber, so that a long run can be stopped."""
     experiment, axes = task.experiment, start.design.decomposition.axes
     armed = bool(experiment and not experiment.absorber and not experiment.heat)
+    at_walls = _counter_at_walls(axes, None)
 
-    def watch(samples: list[Sample]) -> None:
+    def watch(samples: Samples) -> None:
         nonlocal armed
         if not armed:
             return
         leaving = _leaving(task, samples)
         if leaving is not None:  # the yield is not known yet, but it is no more than the ground state has lost
-            leaving = max(leaving, samples[0].norm - samples[-1].columns.get("population_0", (0.0,))[0])
+            leaving = max(leaving, samples.first.norm - samples.last.columns.get("population_0", (0.0,))[0])
         allowed = _allowed_at_walls(task, samples, leaving)
-        if electrons_at_walls(axes, [samples[0], samples[-1]], None) > allowed:
+        if at_walls(samples.last) - at_walls(samples.first) > allowed:
             progress.warn(
-                f"at t = {samples[-1].time:.4g} au electrons arrive at the walls, and there is no propagation.absorber"
+                f"at t = {samples.last.time:.4g} au electrons arrive at the walls, and there is no propagation.absorber"
             )
             armed = False
 
@@ -112,7 +115,9 @@ def loss_of_the_start(task: Task, start: Prepared, history: History) -> float:
         return float(sum(map(np.dot, layers, start.densities)))
     if not (absorber := task.experiment.absorber) or task.initial:
         return 0.0
-    return task.experiment.duration * absorber.loss_rate(start.design.decomposition.axes, history.samples[0].densities)
+    return task.experiment.duration * absorber.loss_rate(
+        start.design.decomposition.axes, history.samples.first.densities
+    )
 
 
 def _returned_share(task: Task) -> float:
@@ -124,46 +129,45 @@ def _returned_share(task: Task) -> float:
     return exp(-4 * speed * layer.width * sin(layer.angle)) if speed else 0.0
 
 
-def _leaving(task: Task, samples: list[Sample]) -> float | None:
+def _leaving(task: Task, samples: Samples) -> float | None:
     """Returns the yield so far, by the radius, or None if no electron can leave or the basis does not count them."""
-    return samples[-1].beyond_radius if task.system.lets_electrons_leave and "bound" in samples[-1].columns else None
+    return samples.last.beyond_radius if task.system.lets_electrons_leave and "bound" in samples.last.columns else None
 
 
-def _allowed_at_walls(task: Task, samples: list[Sample], leaving: float | None) -> float:
+def _allowed_at_walls(task: Task, samples: Samples, leaving: float | None) -> float:
     """Returns the number of electrons that may reach the walls.
 
     It is relative to the yield, since a faint one makes harmonics as faint, and to the norm where there is no yield.
     """
-    allowed = task.tolerances.noticeable * samples[0].norm
+    allowed = task.tolerances.noticeable * samples.first.norm
     if leaving is None:
         return allowed
     return max(min(allowed, task.tolerances.state * leaving), WALL_NOISE * task.schwarz.tolerance**2)
 
 
-def norm_drift(samples: list[Sample], may_fall: bool) -> float:
-    """Returns the largest relative change of the norm that the equation does not allow."""
-    change = np.array([sample.norm for sample in samples]) / samples[0].norm - 1
-    if samples[0].absorbed is not None:
-        absorbed = np.array([sample.absorbed for sample in samples]) / samples[0].norm
+def norm_drift(samples: Samples, may_fall: bool) -> float:
+    """Returns the largest relative change of the norm that the equation does not allow. It is collective."""
+    norms, absorbed = samples.values(lambda sample: (sample.norm, sample.absorbed or 0.0)).T / samples.first.norm
+    change = norms - 1
+    if samples.first.absorbed is not None:
         return float((np.abs(change + absorbed) - TALLY_ERROR * absorbed).max())
     return float((change if may_fall else np.abs(change)).max())
 
 
-def electrons_at_walls(axes: tuple[Axis, ...], samples: list[Sample], absorber: Absorber | None) -> float:
-    """Returns the largest gain, over the start, of the number of electrons in a thin layer along the open walls."""
+def _counter_at_walls(axes: tuple[Axis, ...], absorber: Absorber | None) -> Callable[[Sample], float]:
+    """Returns a function that counts a sample's electrons in a thin layer along the open walls."""
     layers = []
     for axis in axes:
         depth = min(WALL_LAYER * axis.extent, ABSORBER_LAYER * absorber.width if absorber else np.inf)
         layers.append((np.abs(axis.nodes[:, None] - axis.open_walls) < depth).any(1))
-    counts = _counts_in(axes, samples, layers)
-    return max(counts) - counts[0]
+    return _counter_in(axes, layers)
 
 
-def electrons_beyond(axes: tuple[Axis, ...], samples: list[Sample], distance: float) -> float:
-    """Returns the most electrons that any sample has beyond a distance from the origin."""
-    return max(_counts_in(axes, samples, [np.abs(axis.nodes) > distance for axis in axes]))
+def electrons_beyond(axes: tuple[Axis, ...], samples: Samples, distance: float) -> float:
+    """Returns the most electrons that any sample has beyond a distance from the origin. It is collective."""
+    return float(samples.values(_counter_in(axes, [np.abs(axis.nodes) > distance for axis in axes])).max())
 
 
-def _counts_in(axes: tuple[Axis, ...], samples: list[Sample], layers: list[Array]) -> list[float]:
+def _counter_in(axes: tuple[Axis, ...], layers: list[Array]) -> Callable[[Sample], float]:
     weights = [axis.weights * layer for axis, layer in zip(axes, layers, strict=True)]
-    return [float(sum(map(np.dot, weights, sample.densities))) for sample in samples]
+    return lambda sample: float(sum(map(np.dot, weights, sample.densities)))

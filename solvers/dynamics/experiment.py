@@ -17,7 +17,7 @@ from solvers.ground_state.solution import GroundState
 from solvers.ground_state.threshold import ionisation_threshold
 from solvers.ionisation.analysis import Ionisation, PostPulseAnalysis
 from solvers.keeper import Stop
-from solvers.observables.recorder import Sample
+from solvers.observables.samples import Samples
 from solvers.observables.spectra import DEFAULT_REACH, Spectrum
 from solvers.progress import Aside, Progress
 from solvers.settings.clock import Clock
@@ -45,7 +45,7 @@ class ExperimentResult:
 
 
 def run_experiment(
-    setting: Setting, check_room: RoomCheck, progress: Progress, watch: Callable[[list[Sample]], None] = lambda _: None
+    setting: Setting, check_room: RoomCheck, progress: Progress, watch: Callable[[Samples], None] = lambda _: None
 ) -> ExperimentResult:
     """Propagates, and reads the ionisation from the pulse's end. `watch` sees each new sample. It is collective.
 
@@ -53,14 +53,13 @@ def run_experiment(
     Nyquist's frequency, since its step may be longer than that of the run that it serves.
     """
     task, start, clock, auxiliary = setting.task, setting.start, setting.clock, setting.auxiliary
-    keeper, resumed = progress.keeper, progress.keeper.find("position")
+    keeper = progress.keeper
     ionises = setting.threshold is not None and setting.experiment.ionisation
     known = start.spectrum.states if isinstance(start, GroundState) else []
-    propagator = Propagator(task, start, clock, check_room, known, ionises, resumed)
+    propagator = Propagator(task, start, clock, check_room, known, ionises, keeper)
     progress.begin("propagation", clock.steps)
     result = ExperimentResult(propagator.run(progress, watch), stop=propagator.stop)
     propagator.destroy()
-    propagator.recorder.revise(result.history.samples)
     result.history.spectra = propagator.recorder.spectra(1.0 if auxiliary else DEFAULT_REACH)
     progress.end()
     if result.stop or result.history.failure or not ionises:
@@ -109,13 +108,14 @@ def _with_sequential(
     absorbed = float(end.yields[0, :2].sum())
     if absorbed <= RELEVANT * found.double or setting.experiment.laser.dimension != task.system.dimension:
         return replace(found, double_error=found.double_error + absorbed)
-    samples = history.samples[: 1 + ceil(end.step / clock.steps_per_sample)]
+    count = 1 + ceil(end.step / clock.steps_per_sample)
+    times, norms = history.samples.values(lambda sample: (sample.time, sample.norm))[:count].T
     if (probabilities := progress.keeper.find("ion's chances")) is None:
-        shorter = replace(clock, duration=samples[-1].time, samples=len(samples) - 1, window=1)
+        shorter = replace(clock, duration=float(times[-1]), samples=len(times) - 1, window=1)
         probabilities = _ionisation_of_the_ion(task, start, shorter, Aside(progress, "ion", "the ion's "))
         progress.keeper.drop("ion")
         progress.keeper.keep("ion's chances", probabilities)
-    losses = np.maximum(-np.diff([sample.norm for sample in samples]), 1e-300)
+    losses = np.maximum(-np.diff(norms), 1e-300)
     later = absorbed * float(np.average((probabilities[1:] + probabilities[:-1]) / 2, weights=losses))
     return replace(
         found, double=min(found.double + later, found.total), double_error=found.double_error + SEQUENTIAL_ERROR * later
@@ -144,5 +144,5 @@ def _ionisation_of_the_ion(task: Task, start: Prepared, clock: Clock, progress: 
         raise result.stop
     if not result.ionisation:
         raise ConvergenceError(f"for the ion, {result.history.failure or result.obstacle or 'there is no threshold'}")
-    escaped = np.array([sample.beyond_radius for sample in result.history.samples])
+    escaped = result.history.samples.values(lambda sample: sample.beyond_radius)
     return np.clip((result.ionisation.total - escaped) / np.maximum(1 - escaped, 1e-12), 0, 1)

@@ -55,9 +55,9 @@ class Errors:
 
 
 def reading_errors(setting: Setting, result: ExperimentResult, plateau: Plateau) -> Errors:
-    """Returns the errors of the way in which results are read from the state, which no companion would show."""
+    """Returns the errors of reading results from the state, which no companion would show. It is collective."""
     task, spectra, tolerances = setting.task, result.history.spectra, setting.task.tolerances
-    dipoles = np.array([sample.dipole for sample in result.history.samples])
+    dipoles = result.history.samples.values(lambda sample: sample.dipole)
     aims = tolerances.aims(task.system.electrons, float(np.abs(dipoles).max()))
     aims |= {name: sqrt(task.mesh.basis.laxity) * aims[name] for name in ("dipole", "harmonics")}
     swing = float(np.ptp(dipoles, axis=0).max())
@@ -106,7 +106,7 @@ def estimate_errors(
     false_yield = FALSE_SHARE * known.aims["ionisation"] * own.ionisation.total if own.ionisation else np.inf
     coarser, finer = comm.bcast(coarser_level(task, start, clock, false_yield)), finer_level(task, start, clock)
     level, larger = coarser or finer, None
-    leaving = result.ionisation.total if result.ionisation else result.history.samples[-1].beyond_radius
+    leaving = result.ionisation.total if result.ionisation else result.history.samples.last.beyond_radius
     most_neglected = comm.bcast(LOOSENESS * max(leaving, FAINTEST_WAVE))
     walled_in = not result.history.space.all_awake and task.mesh.neglected > most_neglected
     if setting.threshold is not None and (walled_in or comm.bcast(_reaches_boundary(setting, result, leaving))):
@@ -143,7 +143,7 @@ def _reaches_boundary(setting: Setting, result: ExperimentResult, leaving: float
     samples, grid, experiment = result.history.samples, setting.start.design.decomposition, setting.experiment
     near = electrons_beyond(grid.axes, samples, experiment.clear_reach(grid, CLEAR_OF_WALLS))
     if experiment.absorber and experiment.absorber.scales:  # the densities end where its layer begins
-        near = max(near, samples[0].norm - samples[-1].norm)
+        near = max(near, samples.first.norm - samples.last.norm)
     return bool(experiment.photoelectrons) or near > UNTOUCHED * leaving
 
 

@@ -29,7 +29,10 @@ class Findings:
 
 
 def findings_of(result: ExperimentResult, start: Prepared, inner: float) -> Findings:
-    """Returns the results to compare. `inner` is the extent of the region in which neither run has an absorber."""
+    """Returns the results to compare. It is collective.
+
+    `inner` is the extent of the region in which neither run has an absorber.
+    """
     samples, spectra = result.history.samples, result.history.spectra
     axes, weights = start.design.decomposition.axes, []
     for axis in axes:
@@ -45,8 +48,8 @@ def findings_of(result: ExperimentResult, start: Prepared, inner: float) -> Find
 
     ion = spectra.get("ion_states")
     return Findings(
-        np.array([sample.dipole for sample in samples]),
-        np.array(list(map(inner_dipole, samples))),
+        samples.values(lambda sample: sample.dipole),
+        samples.values(inner_dipole),
         result.ionisation,
         {
             name: np.array([spectra[name].columns["energy"][0], spectra[name].columns[column][0]])

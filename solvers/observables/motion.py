@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from meshes.layout import per_coordinate
-from meshes.tensors import Array, other_axes, outer_product, outer_sum, squared
-from solvers.distributed.densities import one_electron
+from meshes.symmetry import Site
+from meshes.tensors import Array, other_axes, outer_sum, squared
+from solvers.distributed.densities import one_electron, whole_table
 from solvers.observables.observable import Arrays, Columns, Moment, Observable, Readings, Watch, vector_columns
 
 
@@ -21,7 +22,7 @@ class Motion(NamedTuple):
     velocity: Array
     acceleration: Array
     lines: list[Array]  # for each direction, the electrons per unit time through each plane
-    tables: list[Array]  # likewise per unit area, on the whole grid
+    tables: list[dict[Site, Array]]  # this rank's part of the flow at each node, by site
 
 
 class Currents(Observable):
@@ -43,9 +44,11 @@ class Currents(Observable):
         }
         if motion.tables:
             arrays["frames/time"] = self._watch.clock.time(moment.number), "hbar/hartree"
-            arrays["frames/density"] = one_electron(moment.space, squared(moment.state)), f"bohr^-{dimension}"
-            for name, table in zip("xyz", motion.tables, strict=False):
-                arrays[f"frames/current_{name}"] = table, f"hartree/hbar bohr^{1 - dimension}"
+            if (density := one_electron(moment.space, squared(moment.state))) is not None:
+                arrays["frames/density"] = density, f"bohr^-{dimension}"
+            for name in "xyz"[:dimension]:
+                if (table := whole_table(moment.space, motion.tables.pop(0))) is not None:
+                    arrays[f"frames/current_{name}"] = table, f"hartree/hbar bohr^{1 - dimension}"
         return Readings(derivative_columns(motion.velocity, motion.acceleration), arrays)
 
 
@@ -55,7 +58,7 @@ def derivative_columns(velocity: Array, acceleration: Array) -> Columns:
 
 
 def _motion_of(moment: Moment, whole: bool) -> Motion:
-    """Returns the dipole's derivatives and the currents, with those on the whole grid only if `whole` is true."""
+    """Returns the dipole's derivatives and the currents, with those at every node only if `whole` is true."""
     space, state, image, axes = moment.space, moment.state, moment.take_image(), moment.space.decomposition.axes
     absorber, field = moment.watch.experiment.absorber, moment.watch.driving.field(moment.number).tolist()
     dimension, blocks, changes = len(axes), space.blocks(state), space.blocks(image)  # the latter become i u'
@@ -73,7 +76,7 @@ def _motion_of(moment: Moment, whole: bool) -> Motion:
             rates[:, direction] += -2 * np.vdot(block, weighted).real, 4 * np.vdot(change, weighted).imag
 
     lines = [np.zeros(axis.size) for axis in axes]
-    tables = [np.zeros([axis.size for axis in axes]) for _ in axes if whole]
+    tables = [dict[Site, Array]() for _ in axes if whole]
     for number, coordinate, slope in moment.hamiltonian.commutators(moment.whole):
         electron, direction = layout.particle_of(coordinate), layout.directions[coordinate]
         region = space.decomposition.region(space.boxes[number])
@@ -82,11 +85,12 @@ def _motion_of(moment: Moment, whole: bool) -> Motion:
         flow = np.einsum(slope.imag, range(slope.ndim), layout.axes_of(electron))
         lines[direction][region[coordinate]] += flow.sum(other_axes(flow, direction))
         if whole:
-            tables[direction][layout.by_particle(region)[electron]] += flow
+            site = space.boxes[number][electron]
+            tables[direction][site] = flow + tables[direction].get(site, 0)
     lines, (velocity, acceleration) = list(map(space.total, lines)), space.total(rates)
     return Motion(
         velocity + [line.sum() for line in lines],
         acceleration,
         [line / axis.weights for line, axis in zip(lines, axes, strict=True)],
-        [space.total(table) / outer_product([axis.weights for axis in axes]) for table in tables],
+        tables,
     )

@@ -22,6 +22,7 @@ from solvers.settings.task import Task
 Columns = dict[str, tuple[float, str]]  # each value with its unit
 Arrays = dict[str, tuple[Array | float, str]]  # likewise
 Tallies = dict[str, Array]
+Revisions = dict[str, tuple[Array, str]]  # the values of columns over time, each with its unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +137,10 @@ class Moment:
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """What an observable adds to a sample. Both parts go into result.h5, and the columns also into the table."""
+    """What an observable adds to a sample. Both parts go into result.h5, and the columns also into the table.
+
+    Only the first rank's arrays are used.
+    """
 
     columns: Columns = field(default_factory=dict)
     arrays: Arrays = field(default_factory=dict)  # by their paths below "propagation"; not every sample needs each
@@ -144,6 +148,8 @@ class Readings:
 
 class Observable:
     """The base of all observables, which measures nothing. All methods are collective, and alike on all ranks."""
+
+    growing: tuple[str, ...] = ()  # the tallies that only ever gain rows, of which a checkpoint writes the new ones
 
     def __init__(self, watch: Watch) -> None:
         self._watch = watch
@@ -169,9 +175,9 @@ class Observable:
         """Returns its values at a sample, after `step` has seen the same moment."""
         return Readings()
 
-    def revised(self, numbers: list[int]) -> list[Columns]:
-        """Returns better values for columns of the samples after so many steps, where later steps give such."""
-        return [{} for _ in numbers]
+    def revisions(self) -> Revisions:
+        """Returns better values of its columns at every step so far, where later steps give such."""
+        return {}
 
     def spectra(self, reach: float) -> dict[str, Spectrum]:
         """Returns its spectra, as far as the run got. They may end at this share of Nyquist's frequency."""

@@ -9,8 +9,9 @@ import numpy as np
 from meshes.tensors import Array
 from solvers.backend import profiling
 from solvers.distributed.densities import densities_and_dipole
+from solvers.keeper import Journal
 from solvers.observables.absorbed import AbsorbedNorm
-from solvers.observables.observable import Arrays, Columns, Moment, Observable, Tallies, Watch
+from solvers.observables.observable import Arrays, Columns, Moment, Observable, Revisions, Tallies, Watch
 from solvers.observables.registry import OBSERVABLES
 from solvers.observables.spectra import Spectrum
 from solvers.observables.step_means import StepMeans
@@ -46,6 +47,7 @@ class Recorder:
         self.watch = watch
         self._observables = [kind(watch) for kind in OBSERVABLES if kind.applies(watch)]
         self.needs_every_step = any(observable.needs_every_step for observable in self._observables)
+        self._journalled = {name: 0 for observable in self._observables for name in observable.growing}  # rows
 
     def find(self, kind: type[Kind]) -> Kind | None:
         """Returns the observable of a class, if this run has it."""
@@ -62,10 +64,20 @@ class Recorder:
     def needs_phases(self, number: int) -> bool:
         return any(observable.needs_phases(number) for observable in self._observables)
 
-    def tallies(self) -> Tallies:
-        return {name: part for observable in self._observables for name, part in observable.tallies().items()}
+    def tallies(self, series: Journal) -> Tallies:
+        """Returns the tallies for a checkpoint. Those that grow are left out, and their new rows go into `series`."""
+        tallies = {name: part for observable in self._observables for name, part in observable.tallies().items()}
+        rows = {name: tallies.pop(name)[done:] for name, done in self._journalled.items()}
+        if any(map(len, rows.values())):
+            series.append(rows)
+            self._journalled = {name: done + len(rows[name]) for name, done in self._journalled.items()}
+        return tallies
 
-    def restore(self, tallies: Tallies) -> None:
+    def restore(self, tallies: Tallies, series: Journal) -> None:
+        """Goes on from what `tallies` has returned and written."""
+        if entries := series.shared(lambda: list(series.read())):
+            tallies = tallies | {name: np.concatenate([entry[name] for entry in entries]) for name in self._journalled}
+            self._journalled = {name: len(tallies[name]) for name in self._journalled}
         for observable in self._observables:
             observable.restore(tallies)
 
@@ -100,12 +112,10 @@ class Recorder:
                 sample.arrays.update(readings.arrays)
         return sample
 
-    def revise(self, samples: list[Sample]) -> None:
-        """Updates the columns that are known better once the run has ended."""
-        numbers = [self.watch.clock.nearest_step(sample.time) for sample in samples]
-        for observable in self._observables:
-            for sample, columns in zip(samples, observable.revised(numbers), strict=True):
-                sample.columns.update(columns)
+    def revisions(self) -> Revisions:
+        """Returns the columns that are known better once the run has ended, with one value for each sample."""
+        found = {name: part for observable in self._observables for name, part in observable.revisions().items()}
+        return {name: (values[:: self.watch.clock.steps_per_sample], unit) for name, (values, unit) in found.items()}
 
     def spectra(self, reach: float) -> dict[str, Spectrum]:
         return {name: part for observable in self._observables for name, part in observable.spectra(reach).items()}

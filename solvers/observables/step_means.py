@@ -14,6 +14,8 @@ from solvers.observables.yields import YIELDS, Yields
 class StepMeans(Observable):
     """What follows from the integrals of every step. A subclass takes those integrals."""
 
+    growing: tuple[str, ...] = ("series",)
+
     def __init__(self, watch: Watch) -> None:
         super().__init__(watch)
         system = watch.task.system

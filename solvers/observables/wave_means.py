@@ -7,7 +7,7 @@ import numpy as np
 from meshes.tensors import Array, squared
 from solvers.observables.core_dipole import REACH, CoreDipole, core_width
 from solvers.observables.means import Measured
-from solvers.observables.observable import Columns, Moment, Readings, Tallies, Watch, vector_columns
+from solvers.observables.observable import Columns, Moment, Readings, Revisions, Tallies, Watch, vector_columns
 from solvers.observables.rim import Rim
 from solvers.observables.spectra import Spectrum, with_polarisation
 from solvers.observables.step_means import StepMeans
@@ -18,6 +18,8 @@ SPLINE_DEGREE = 9  # its second derivative is good to 2e-4 at four steps per per
 
 class WaveMeans(StepMeans):
     """The integrals of every step. A scaled layer holds no probability, so what enters it counts as absorbed."""
+
+    growing = "series", "core_series"
 
     def __init__(self, watch: Watch) -> None:
         super().__init__(watch)
@@ -62,11 +64,12 @@ class WaveMeans(StepMeans):
     def sample(self, moment: Moment) -> Readings:
         return Readings(motion_columns(moment, self._series[moment.number, 1]) | super().sample(moment).columns)
 
-    def revised(self, numbers: list[int]) -> list[Columns]:
+    def revisions(self) -> Revisions:
         if self._steps_done <= SPLINE_DEGREE or not self._watch.experiment.dipole_spectra:
-            return super().revised(numbers)
+            return {}
         forces = self._accelerations(*self._series[: self._steps_done + 1].swapaxes(0, 1))
-        return [_force_columns(forces[number]) for number in numbers]
+        units = {name: unit for name, (_, unit) in _force_columns(forces[0]).items()}
+        return {name: (forces[:, "xyz".index(name[-1])], unit) for name, unit in units.items()}
 
     def spectra(self, reach: float) -> dict[str, Spectrum]:
         spectra, normal = super().spectra(reach), np.cross(*self._watch.space.spherical.decomposition.waves.plane)

@@ -7,7 +7,8 @@ from meshes.symmetry import Box
 from meshes.tensors import Array
 from solvers.distributed.operator import Operator
 from solvers.distributed.space import Space
-from solvers.observables.recorder import Sample
+from solvers.keeper import Journal
+from solvers.observables.samples import Samples
 from solvers.observables.spectra import Spectrum
 from solvers.settings.record import Record
 
@@ -16,7 +17,7 @@ from solvers.settings.record import Record
 class History:
     state: Array  # at the last sample
     space: Space  # of that state
-    samples: list[Sample] = field(default_factory=list)
+    samples: Samples = field(default_factory=Samples)
     sweeps: list[int] = field(default_factory=list)  # per window; none with the explicit scheme
     slowest: Record = field(default_factory=Record)  # the window that took most
     spectra: dict[str, Spectrum] = field(default_factory=dict)
@@ -54,6 +55,7 @@ class Position:
     tallies: dict[str, Array] = field(default_factory=dict)  # the recorder's
     follows_ionisation: bool = False  # the tallies have what the ionisation probability needs, from the start on
     pulse_end: PulseEnd | None = None
+    series: Journal = field(default_factory=Journal)  # the rows of the recorder's tallies that grow
 
 
 class Reached(NamedTuple):
