@@ -8,6 +8,7 @@ from app.case.central import spherical_hint
 from app.case.scaling import scale_of
 from app.case.schema import Case
 from app.case.translation import task_of
+from app.cluster.budget import Budget
 from app.report import describe_system
 from solvers.errors import InputError
 from solvers.resolution.census import busiest_share, census_of, crossing_share
@@ -49,6 +50,8 @@ class Planner:
         if self._propagates and self._design.awake:
             boxes = self._design.likely_boxes(self._task.mesh.neglected, ionised=True)
             self._reached = replace(self._design, awake=tuple(boxes))
+        clock = clock_of(self._task, self._design, advised_step(self._task, self._design)) if self._propagates else None
+        self._budget = Budget(self._task, self._design, self._finest, self._reached, clock)
 
     def layout(self, ranks: int, reached: Design | None = None) -> Prediction:
         """Returns the prediction for so many ranks.
@@ -61,7 +64,7 @@ class Planner:
         phases = phases_of(self._task, self._design, self._finest, self._propagates)
         start_share = share if design.awake == self._design.awake else busiest_share(self._design, ranks)
         peak = max(
-            busiest_bytes(needs_of(design, phase), share)
+            busiest_bytes(needs_of(design, phase), share) + self._budget.recording_bytes
             if phase.stages
             else busiest_bytes(needs_of(part, phase), start_share)
             for part, phase in phases
@@ -91,7 +94,7 @@ class Planner:
 
     def lines(self, name: str, ranks: int, memory: float) -> list[str]:
         """Returns the lines that `plan` prints. `memory` is the number of bytes that are free here."""
-        design, layout = self._design, self.layout(ranks)
+        design, layout, budget = self._design, self.layout(ranks), self._budget
         grid, census = design.decomposition, layout.census
         explicit = self._case.propagation and self._case.propagation.scheme == "split"
         sweep = "half step" if explicit else "sweep"
@@ -110,11 +113,17 @@ class Planner:
             most = self.fullest_layout(ranks)
             rows["unknowns"] += f" at the start; {census.unknowns:,} once one electron has left"
             rows["all boxes awake"] = f"{most.census.unknowns:,} unknowns, and {in_bytes(most.memory)} per rank"
-        if self._propagates:
-            clock = clock_of(self._task, design, advised_step(self._task, design))
+        if clock := budget.clock:
             rows["time steps"] = self._scale.text(
                 f"{clock.steps:,} of {clock.time_step:.3g} au" + ", unless a trial asks for more" * bool(explicit)
             )
+        rows["disk"] = (
+            f"{in_bytes(budget.result_bytes)} for the result, and {in_bytes(budget.checkpoint_bytes)} for checkpoints"
+        )
+        rows["time"] = (
+            f"roughly {in_time(budget.seconds(layout.imbalance / ranks))}"
+            + ", without the resonances" * bool(self._scaled)
+        )
         for part, _ in self._scaled:
             rows["resonances"] = self._scale.text(
                 f"two solves or more; the second has {census_of(part).unknowns:,} unknowns ({part.describe_mesh()}), "
@@ -140,3 +149,10 @@ def in_bytes(size: float) -> str:
             return f"{size:.3g} {unit}"
         size /= 1024
     return f"{size:.3g} PiB"
+
+
+def in_time(seconds: float) -> str:
+    """Returns a duration to one significant digit."""
+    units = ("years", 365 * 86400), ("days", 86400), ("h", 3600), ("min", 60)
+    unit, size = next((pair for pair in units if seconds >= 1.5 * pair[1]), ("s", 1))
+    return f"{float(f'{seconds / size:.1g}'):g} {unit}"

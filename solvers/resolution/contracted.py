@@ -11,7 +11,8 @@ from meshes.decomposition import Decomposition
 from meshes.tensors import Array
 from solvers.errors import InputError
 from solvers.model.system import System
-from solvers.resolution.costs import Costs, Sizes
+from solvers.resolution.census import stored_grid_points
+from solvers.resolution.costs import Census, Costs, Sizes
 from solvers.resolution.design import COARSE_SHARE, Design, S, symmetries_of
 from solvers.settings.request import B, MeshRequest
 
@@ -60,6 +61,9 @@ class ContractedCosts(Costs):
 
     def cell_sizes(self, explicit: bool) -> tuple[Sizes, Sizes]:
         return self._design.sizes, self._design.sizes
+
+    def stored_values(self, census: Census) -> int:
+        return stored_grid_points(self._design.decomposition) + census.unknowns * self._design.keeps_coefficients
 
 
 def check_counts(system: System, cuts: Cuts) -> None:

@@ -56,6 +56,10 @@ class Costs(ABC):
         """Returns the factor on the product of a box's cell sizes, where it has channels that those leave out."""
         return 1
 
+    def stored_values(self, census: Census) -> int:
+        """Returns the number of values that a result holds of one state."""
+        return census.unknowns
+
     def work_per_unknown(self, extended: Sizes) -> float:
         """Returns the multiplications per unknown in a product along one axis, given the cells' extended sizes."""
         return sum(map(sum, extended)) / sum(map(len, extended))

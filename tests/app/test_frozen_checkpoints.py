@@ -86,4 +86,6 @@ def test_every_stored_kind_occurs_in_a_frozen_checkpoint():
     runtime.start_petsc([])
     from app.checkpoints.codec import stored_kinds
 
-    assert {found["kind"] for found in objects_in(layout.CHECKPOINT_FORMAT)} == {*stored_kinds(), "array", "state"}
+    kinds = [{found["kind"] for found in objects_in(version)} for version in range(2, layout.CHECKPOINT_FORMAT + 1)]
+    assert kinds[-1]
+    assert set().union(*kinds) == {*stored_kinds(), "array", "state", "journal"}

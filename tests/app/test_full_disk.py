@@ -7,7 +7,7 @@ import pytest
 from app.cli import main
 from app.results.reading import read_result
 from tests.support import launch
-from tests.support.checkpoints import PULSE, assert_same_rows
+from tests.support.checkpoints import PULSE, assert_same_rows, offers_before, stop
 from tests.support.marks import repeat
 
 # It runs a command with a copy of a folder on a disk that has so many KiB free, and copies the folder back.
@@ -52,6 +52,17 @@ def test_a_result_that_does_not_fit_spares_the_earlier_one_and_resumes(run, shar
     assert read_result(folder).summary == whole.summary
     assert not list(folder.glob(".*"))
     assert_same_rows(run(PULSE, resume=folder), whole, 1e-12)
+
+
+@pytest.mark.parametrize("ranks", [1, repeat(2)])
+def test_samples_that_do_not_fit_end_the_run_and_spare_its_checkpoint(run, shared, disk, ranks):
+    whole = shared(PULSE)
+    folder = stop(run, offers_before(0.2, whole), PULSE)
+    line = assert_one_clear_line(cramped(folder, disk, 4, run.words("run", PULSE, resume=disk)[0], ranks))
+    assert "cannot write the samples" in line and "--resume goes on" in line
+    result = run(PULSE, resume=folder)
+    assert result.summary["warnings"] == whole.summary["warnings"]
+    assert_same_rows(result, whole)
 
 
 def test_a_run_that_wants_no_last_checkpoint_gets_one_if_its_result_fails(run, shared, monkeypatch, capsys):

@@ -20,7 +20,7 @@ from solvers.resolution.census import census_of
 from solvers.settings.request import MeshRequest
 from tests.support import launch
 from tests.support.marks import repeat
-from tests.support.running import bare
+from tests.support.running import bare, molecule
 
 LARGE = {
     "four electrons": ["beryllium", "--set=basis.kind=lobatto", "--set=accuracy=1e-4"],
@@ -39,12 +39,25 @@ LARGE = {
 # The peak of each of two ranks, over that of one. docs/clusters.md has 0.60, 0.69, 0.53 and 0.81: a small run keeps
 # more, since every rank loads the libraries.
 SHARES = {"four electrons": 0.62, "six coordinates": 0.76, "a pulse": 0.58, "waking boxes": 0.88}
-UNITS = {"MiB": 2**20, "GiB": 2**30, "TiB": 2**40}
+ATOM = {"accuracy": 1e-3, "pulse": [{"amplitude": 0.02, "frequency": 0.3, "cycles": 1}]}
+LONG_HISTORIES = {
+    "frames": ATOM
+    | {"system": molecule(1, "doublet", (1, 0, 0), dimension=2), "domain": {"extent": 200}}
+    | {"propagation": {"samples": 300}, "observables": {"frames": 301}},
+    "samples": ATOM
+    | {"system": molecule(1, "doublet", (1, 0)), "domain": {"extent": 3000}, "propagation": {"samples": 8000}},
+}
+UNITS = {"KiB": 2**10, "MiB": 2**20, "GiB": 2**30, "TiB": 2**40}
 
 
 def planned_memory(text):
     number, unit = re.search(r"memory per rank +([\d.]+) (\w+)", text).groups()
     return float(number) * UNITS[unit]
+
+
+def planned_disk(text):
+    sizes = re.findall(r"([\d.]+) (\w+) for (?:the result|checkpoints)", text)
+    return [float(number) * UNITS[unit] for number, unit in sizes]
 
 
 @given(
@@ -66,12 +79,28 @@ def test_counting_agrees_with_listing(up, down, cells, dimension, apart):
 
 @pytest.mark.parametrize("case", ["lithium", repeat("h2")])
 def test_a_plan_counts_what_the_run_has(run, capsys, case):
-    size = run(case, ranks=2).summary["size"]
+    result = run(case, ranks=2)
+    size = result.summary["size"]
     assert main(["plan", case, "--ranks", "2"]) == 0
     text = capsys.readouterr().out
     assert re.search(rf"unknowns +{size['unknowns']:,}\n", text)
     assert f"{size['subdomains']:,}, of which {size['stored_subdomains']:,} are stored" in text
     assert f"{size['imbalance']:.2f} times the mean" in text
+    assert planned_disk(text)[0] == pytest.approx((result.folder / "result.h5").stat().st_size, rel=0.3)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("name", LONG_HISTORIES)
+def test_long_histories_take_the_planned_memory_and_disk(run, command, name):
+    (_, path, *_), _ = run.words("run", LONG_HISTORIES[name])
+    text, result = command("plan", path).stdout, run(path, ranks=1, limit=900)
+    on_disk = [
+        sum(file.stat().st_size for file in result.folder.glob(pattern)) for pattern in ("*.*", "checkpoints/**/*.*")
+    ]
+    shutil.rmtree(result.folder)
+    assert planned_memory(text) == pytest.approx(result.summary["peak_memory"], rel=0.3)
+    assert planned_disk(text) == pytest.approx(on_disk, rel=0.1)
+    assert sum(on_disk) > 4 * planned_memory(text)
 
 
 def test_a_plan_reaches_far_beyond_the_machine_and_writes_nothing(command, tmp_path):

@@ -25,8 +25,9 @@ class ElementCosts(Costs):
 
     def footprint(self, census: Census, phase: Phase) -> tuple[float, float]:
         unknowns, largest = census.unknowns, census.largest / self._team
+        dense = 96 * sum(length(cell.owned) ** 2 for cut in self._grid.cuts for cell in cut)  # the cells' matrices
         if phase.explicit:
-            return 176 * unknowns + 32 * (census.exchanged + census.faces), 96 * largest
+            return dense + 176 * unknowns + 32 * (census.exchanged + census.faces), 96 * largest
         if phase.stages:
-            return 260 * unknowns + 112 * census.extended + 32 * census.exchanged, 96 * largest
-        return 88 * unknowns + 32 * census.extended + 16 * census.exchanged, 48 * largest
+            return dense + 260 * unknowns + 112 * census.extended + 32 * census.exchanged, 96 * largest
+        return dense + 88 * unknowns + 32 * census.extended + 16 * census.exchanged, 48 * largest
