@@ -121,7 +121,8 @@ def _run(
         return "interrupted"
     outcome.warnings += keeper.warnings
     is_saved = outcome.interrupted
-    if job.kept and case.checkpoint.final and not is_saved:
+    is_hurried = comm.allreduce(bool(job.stop_request.cause), MPI.LOR)  # the result may not be finished in time
+    if job.kept and (case.checkpoint.final or is_hurried) and not is_saved:
         try:
             keeper.write()
             is_saved = True
@@ -134,7 +135,7 @@ def _run(
         console.note(outcome.scale.text(line))
     try:
         with profiling.stage("Output"):
-            write_result(job.folder, outcome, job.petsc_options, job.started)
+            write_result(job.folder, outcome, job.petsc_options, job.started, job.kept)
     except OSError as error:
         if job.kept and not is_saved:
             with suppress(NotWritten):  # it is often smaller than the result

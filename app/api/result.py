@@ -115,6 +115,7 @@ class Result:
         with claimed(Path(folder), "", overwrite) as path, replacing(path) as scratch:
             shutil.rmtree(path / layout.CHECKPOINTS, ignore_errors=True)  # they belong to the result that goes
             for name in self._stored.names:
+                (scratch / name).parent.mkdir(exist_ok=True)
                 (scratch / name).write_bytes(self._stored.read(name))
 
     def __repr__(self) -> str:

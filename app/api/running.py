@@ -108,7 +108,7 @@ def _folder(
 ) -> Iterator[Path]:
     """Yields the claimed output folder, or else a temporary one.
 
-    Only rank 0 writes, so a temporary folder need not be shared.
+    Only rank 0 writes into a temporary folder, so that need not be shared.
     """
     from solvers.backend.agreement import entered_on_first_rank
 

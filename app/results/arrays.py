@@ -1,8 +1,7 @@
-"""result.h5. Rank 0 writes it, and holds one box of another rank at a time."""
+"""The mesh, the densities and the histories in result.h5. Rank 0 writes them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -10,59 +9,36 @@ import numpy as np
 
 from app import __version__
 from app.outcome import Outcome
-from app.results.gathering import States
-from app.results.hdf5 import NewFile, created
+from app.results.hdf5 import NewFile
 from app.results.layout import RESULT_FORMAT
 from app.results.output_mesh import Extras, output_axes
 from app.results.series import write_series
 from app.scale import Scale
 from meshes.decomposition import Decomposition
 from meshes.layout import cell_indices
-from meshes.tensors import Array, outer_product
-from solvers.distributed.space import Space
 from solvers.stepping.stepper import History
 
 Store = Callable[[h5py.Group, str, Any, str], None]  # of a group, a name, values in the solvers' units, and their unit
 
 
-def write_arrays(
-    path: Path, outcome: Outcome, case: str, states: States, blocks: Iterator[Array], extras: Extras
-) -> None:
-    """Writes result.h5, with the `blocks` of the states. Only rank 0 calls it."""
+def write_arrays(file: NewFile, outcome: Outcome, case: str, extras: Extras) -> None:
+    """Writes all of result.h5 but the states."""
     start, names = outcome.start, outcome.start.space.decomposition.axis_names
-    with created(path) as file:
-        store = partial(_store, file, outcome.scale)
-        file.attrs.update(format=RESULT_FORMAT, version=__version__, status=outcome.status)
-        file["case"] = case
-        _mark_mesh(file.create_group("mesh"), start.space.decomposition, output_axes(outcome)[0].degree)
+    store = partial(_store, file, outcome.scale)
+    file.attrs.update(format=RESULT_FORMAT, version=__version__, status=outcome.status)
+    file["case"] = case
+    _mark_mesh(file.create_group("mesh"), start.space.decomposition, output_axes(outcome)[0].degree)
 
-        group = file.create_group("ground_state" if outcome.ground else "initial")
-        store(group, "energies", outcome.energies, "hartree")
-        if outcome.ground:
-            store(group, "flow_energy", outcome.ground.flow.energies, "hartree")
-            store(group, "flow_residual", outcome.ground.flow.residuals, "hartree")
-        if outcome.history:
-            write_series(file, file.create_group("propagation"), outcome.history.samples, names, outcome.scale)
-            _write_history(store, file["propagation"], outcome.history)
-        for name, (values, units) in (_mesh_arrays(start.space.decomposition) | extras).items():
-            store(file, name, values, units)
-        for name, (space, state) in states.items():
-            _write_state(store, file.create_group(name), space, state, blocks)
-
-
-def _write_state(store: Store, group: h5py.Group, space: Space, state: Array, blocks: Iterator[Array]) -> None:
-    decomposition, at_nodes = space.decomposition, space.has_grid and space.grid is space
-    units = f"bohr^(-{decomposition.coordinate_count}/2)" if at_nodes else "1"
-    empty: dict[tuple[int, ...], h5py.Dataset] = {}
-    for number, box in enumerate(decomposition.stored_boxes):
-        if box not in space.owners:  # a dataset that is never written takes no room, and reads as zeros
-            if (shape := space.shape(box)) not in empty:
-                empty[shape] = group.create_dataset(None, shape, state.dtype)
-                empty[shape].attrs["units"] = units
-            group[str(number)] = empty[shape]
-            continue
-        scale = space.orbit_scale(box) * (outer_product(decomposition.root_weights(box)) if at_nodes else 1)
-        store(group, str(number), next(blocks) / scale, units)
+    group = file.create_group("ground_state" if outcome.ground else "initial")
+    store(group, "energies", outcome.energies, "hartree")
+    if outcome.ground:
+        store(group, "flow_energy", outcome.ground.flow.energies, "hartree")
+        store(group, "flow_residual", outcome.ground.flow.residuals, "hartree")
+    if outcome.history:
+        write_series(file, file.create_group("propagation"), outcome.history.samples, names, outcome.scale)
+        _write_history(store, file["propagation"], outcome.history)
+    for name, (values, units) in (_mesh_arrays(start.space.decomposition) | extras).items():
+        store(file, name, values, units)
 
 
 def _mark_mesh(group: h5py.Group, decomposition: Decomposition, degree: int) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
-from app.results.layout import CHECKPOINTS, FILES, STUDY, SUMMARY
+from app.results.layout import CHECKPOINTS, FILES, STATES, STUDY, SUMMARY
 from app.results.lock import locked
 from solvers.errors import InputError
 
@@ -43,7 +43,7 @@ def claimed(
             stack.enter_context(locked(path, patient=resume))
         except OSError as error:
             raise InputError("--output", f"cannot write to {path}: {error.strerror}") from None
-        found = [file for file in FILES if os.path.lexists(path / file)]
+        found = [file for file in (STATES, *FILES) if os.path.lexists(path / file)]
         stopped = any((path / CHECKPOINTS).glob("[0-9]*"))
         if study and (found or stopped):
             raise InputError("--output", f"{path} holds the result of a single run; choose another folder")
@@ -70,10 +70,14 @@ def replacing(folder: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix=SCRATCH, dir=folder) as name:
         scratch = Path(name)
         yield scratch
-        for path in scratch.iterdir():
+        for path in filter(Path.is_file, scratch.rglob("*")):
             with path.open("rb") as file:
                 os.fsync(file.fileno())
         (folder / SUMMARY).unlink(missing_ok=True)
+        if os.path.lexists(folder / STATES):
+            (folder / STATES).rename(scratch / "replaced")
+        if (scratch / STATES).exists():
+            (scratch / STATES).rename(folder / STATES)
         for file_name in FILES:
             if (scratch / file_name).exists():
                 (scratch / file_name).replace(folder / file_name)

@@ -37,7 +37,9 @@ class StoredResult:
     @property
     def names(self) -> list[str]:
         """The names of the result's files."""
-        return list(self.held or [name for name in layout.FILES if (self.folder / name).exists()])
+        if self.held:
+            return list(self.held)
+        return [*self.state_files(), *[name for name in layout.FILES if (self.folder / name).exists()]]
 
     @property
     def is_spherical(self) -> bool:
@@ -64,6 +66,12 @@ class StoredResult:
         if self.held:
             return h5py.File(io.BytesIO(self.held[layout.ARRAYS]), "r")
         return opened(self.folder / layout.ARRAYS)
+
+    def state_files(self) -> dict[str, int]:
+        """Returns the size that each file with a part of large states should have, by its name."""
+        with self.open() as file:
+            rows = file[layout.STATE_FILES][()].tolist() if layout.STATE_FILES in file else []
+        return {layout.state_file(rank): size for rank, size in rows}
 
     def array(self, name: str) -> Array:
         with self.open() as file:
@@ -131,7 +139,9 @@ def read_result(folder: Path) -> StoredResult:
             observables = {name: table[name] for name in table.dtype.names or ()}
         case = Case.model_validate(parse_toml((folder / layout.CASE).read_text("utf-8")))
         result = StoredResult(folder, summary, case, observables)
-        result.open().close()
+        for name, size in result.state_files().items():  # HDF5 itself would not complain
+            if (folder / name).stat().st_size != size:
+                raise ValueError(f"{name} is cut short or altered")
     except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
         cause = (
             f"{Path(name).name} is missing" if (name := getattr(error, "filename", "")) else str(error).split("\n")[0]

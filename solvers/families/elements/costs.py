@@ -25,9 +25,9 @@ class ElementCosts(Costs):
 
     def footprint(self, census: Census, phase: Phase) -> tuple[float, float]:
         unknowns, largest = census.unknowns, census.largest / self._team
-        dense = 96 * sum(length(cell.owned) ** 2 for cut in self._grid.cuts for cell in cut)  # the cells' matrices
+        dense = sum(length(cell.owned) ** 2 for cut in self._grid.cuts for cell in cut)  # entries of cells' matrices
         if phase.explicit:
-            return dense + 176 * unknowns + 32 * (census.exchanged + census.faces), 96 * largest
+            return 96 * dense + 176 * unknowns + 32 * (census.exchanged + census.faces), 96 * largest
         if phase.stages:
-            return dense + 260 * unknowns + 112 * census.extended + 32 * census.exchanged, 96 * largest
-        return dense + 88 * unknowns + 32 * census.extended + 16 * census.exchanged, 48 * largest
+            return 96 * dense + 260 * unknowns + 112 * census.extended + 32 * census.exchanged, 96 * largest
+        return 56 * dense + 88 * unknowns + 32 * census.extended + 16 * census.exchanged, 48 * largest
