@@ -13,9 +13,12 @@ from functools import cached_property
 
 import numpy as np
 
+from meshes.fock.passage import Passage
 from meshes.fock.remainder import Remainder
 from meshes.fock.sector import Sector
 from meshes.tensors import Array
+
+ENDS = [0, -1]  # the functions of the chains that touch the bridges
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class IonStates:
 
     electrons: tuple[int, ...]  # the orbitals, and the up and the down electrons before any had left
     left: int
-    states: Array  # as columns
+    vectors: Array  # the states, as columns
     levels: Array  # ascending
     signs: Array  # that each state's wave gains when two outer electrons change places
 
@@ -36,7 +39,7 @@ class IonStates:
     def transitions(self) -> Array:
         """The elements <k|a+_p a_q|l>, summed over spin, with the axes k, l, p, q."""
         orbitals, count = self.electrons[0], len(self.levels)
-        lowered = self.remainder.lowered(self.states).swapaxes(1, 2).reshape(orbitals * count, -1)
+        lowered = self.remainder.lowered(self.vectors).swapaxes(1, 2).reshape(orbitals * count, -1)
         return np.ascontiguousarray(
             (lowered @ lowered.T).reshape(orbitals, count, orbitals, count).transpose(1, 3, 0, 2)
         )
@@ -52,7 +55,7 @@ class IonStates:
         return (real + 1j * imaginary).reshape(self.transitions.shape[2:]).T
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in ("electrons", "left", "states", "levels", "signs")}
+        return {name: getattr(self, name) for name in ("electrons", "left", "vectors", "levels", "signs")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,15 +74,31 @@ class Outskirts:
         return [ions.matrices(self.fields) for ions in self.ions]
 
     @cached_property
+    def through_ends(self) -> Passage:
+        """The passage through the two functions of the chains that touch the bridges."""
+        return self._passage(self.chains[:, ENDS])
+
+    @cached_property
+    def through_chains(self) -> Passage:
+        return self._passage(self.chains)
+
+    @cached_property
+    def through_orbitals(self) -> Passage:
+        return self._passage(np.eye(len(self.chains)))
+
+    @cached_property
     def second_losses(self) -> Array:
         """The elements <c|a_p|k> between the two kinds of ions, with the axes p, c, k."""
         first, second = self.ions
-        return second.states.T @ first.remainder.lowered(first.states)
+        return second.vectors.T @ first.remainder.lowered(first.vectors)
 
     @cached_property
     def chain_losses(self) -> Array:
         """The same for the functions of the chains, in place of the orbitals."""
         return np.tensordot(self.chains.T, self.second_losses, 1)
+
+    def _passage(self, functions: Array) -> Passage:
+        return Passage(Remainder(self.ions[0].remainder.whole), functions, self.ions[0].vectors)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in ("ions", "chains", "line", "potential", "fields")}

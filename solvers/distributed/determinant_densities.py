@@ -62,7 +62,8 @@ class Densities:
         """The one-body density matrix on the space's `functions`."""
         if not (outer := self._outer):
             return self.inner_matrix
-        across, outside = outer[0] @ self._space.departures(self._inner).conj().T, outer[0] @ outer[0].conj().T
+        departures = self._space.outskirts.through_orbitals.departures(self._inner)
+        across, outside = outer[0] @ departures.conj().T, outer[0] @ outer[0].conj().T
         if outer[1:]:
             rows = outer[1].reshape(-1, len(outside)).T
             lowered = np.tensordot(outer[0], self._space.outskirts.second_losses, (1, 2)).swapaxes(1, 2)
@@ -77,7 +78,7 @@ class Densities:
         for ions, waves in self._ions:
             weights, vectors = np.linalg.eigh(_mixture(waves).real)
             if (kept := weights > LEAST_WEIGHT).any():
-                matrix += two_body_matrix(ions.remainder, ions.states @ (vectors[:, kept] * np.sqrt(weights[kept])))
+                matrix += two_body_matrix(ions.remainder, ions.vectors @ (vectors[:, kept] * np.sqrt(weights[kept])))
         matrix = matrix.transpose(0, 2, 1, 3).reshape(len(matrix) ** 2, -1)
         for direction, axis in enumerate(space.quadrature):
             lines = np.moveaxis(space.whole_orbitals, direction, 0).reshape(axis.size, -1, space.orbitals.shape[1])
