@@ -8,6 +8,7 @@ import pytest
 from app.checkpoints.files import numbered
 from app.cli import main
 from tests.support.checkpoints import assert_same_rows, offers_before, stop
+from tests.support.marks import repeat
 
 FRAMED = {
     "accuracy": 1e-2,
@@ -42,9 +43,10 @@ def test_memory_and_checkpoints_do_not_grow_with_the_samples(run, shared, monkey
     assert checkpoints[1] - checkpoints[0] < 500  # one digit for the sweeps of each step
 
 
-def test_frames_are_the_same_from_several_ranks_and_after_a_stop(run, shared):
+@pytest.mark.parametrize("ranks", [1, repeat(2)])
+def test_frames_are_the_same_after_a_stop_on_any_ranks(run, shared, ranks):
     whole = shared(FRAMED, "domain.cells=2")
-    folder = stop(run, offers_before(0.5, whole), FRAMED, "domain.cells=2", ranks=2)
+    folder = stop(run, offers_before(0.5, whole), FRAMED, "domain.cells=2", ranks=ranks)
     for path in journals(folder):  # as a run leaves them that is killed long after its checkpoint
         path.write_bytes(path.read_bytes() + b"half an entry")
     (folder / "checkpoints/journal-9.bin").write_text("of a companion that no checkpoint knows")

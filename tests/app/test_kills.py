@@ -59,7 +59,8 @@ def newest(folder):
 
 
 def assert_same_result(result, whole):
-    assert result.summary["energies"] == pytest.approx(whole.summary["energies"], abs=1e-8)
+    assert result.summary["basis_energies"] == pytest.approx(whole.summary["basis_energies"], abs=1e-8)
+    assert result.summary["energies"] == pytest.approx(whole.summary["energies"], abs=1e-6)  # they may be extrapolated
     assert result.summary["status"] == whole.summary["status"]
     assert_same_rows(result, whole, 1e-6)
     if whole.observables:
