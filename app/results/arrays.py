@@ -1,8 +1,7 @@
-"""result.h5. Rank 0 writes it, and holds one box of another rank at a time."""
+"""The mesh, the densities and the histories in result.h5. Rank 0 writes them."""
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -10,59 +9,36 @@ import numpy as np
 
 from app import __version__
 from app.outcome import Outcome
-from app.results.gathering import States
-from app.results.layout import FIELD, RESULT_FORMAT, TIME
+from app.results.hdf5 import NewFile
+from app.results.layout import RESULT_FORMAT
 from app.results.output_mesh import Extras, output_axes
+from app.results.series import write_series
 from app.scale import Scale
 from meshes.decomposition import Decomposition
 from meshes.layout import cell_indices
-from meshes.tensors import Array, outer_product
-from solvers.distributed.space import Space
 from solvers.stepping.stepper import History
 
 Store = Callable[[h5py.Group, str, Any, str], None]  # of a group, a name, values in the solvers' units, and their unit
 
 
-def write_arrays(path: Path, outcome: Outcome, case: str, states: States, extras: Extras) -> None:
-    """Writes result.h5. Rank 0 calls it while the others call `send_states`."""
-    start, store = outcome.start, partial(_store, outcome.scale)
-    # Nobody else knows this file yet, and some cluster file systems refuse locks.
-    with h5py.File(path, "w", locking=False) as file:
-        file.attrs.update(format=RESULT_FORMAT, version=__version__, status=outcome.status)
-        file["case"] = case
-        _mark_mesh(file.create_group("mesh"), start.space.decomposition, output_axes(outcome)[0].degree)
+def write_arrays(file: NewFile, outcome: Outcome, case: str, extras: Extras) -> None:
+    """Writes all of result.h5 but the states."""
+    start, names = outcome.start, outcome.start.space.decomposition.axis_names
+    store = partial(_store, file, outcome.scale)
+    file.attrs.update(format=RESULT_FORMAT, version=__version__, status=outcome.status)
+    file["case"] = case
+    _mark_mesh(file.create_group("mesh"), start.space.decomposition, output_axes(outcome)[0].degree)
 
-        group = file.create_group("ground_state" if outcome.ground else "initial")
-        store(group, "energies", outcome.energies, "hartree")
-        if outcome.ground:
-            store(group, "flow_energy", outcome.ground.flow.energies, "hartree")
-            store(group, "flow_residual", outcome.ground.flow.residuals, "hartree")
-        if outcome.history:
-            _write_history(store, file.create_group("propagation"), outcome.history)
-        for name, (values, units) in (_mesh_arrays(start.space.decomposition) | extras).items():
-            store(file, name, values, units)
-        for name, (space, state) in states.items():
-            _write_state(store, file.create_group(name), space, state)
-
-
-def _write_state(store: Store, group: h5py.Group, space: Space, state: Array) -> None:
-    decomposition, at_nodes = space.decomposition, space.has_grid and space.grid is space
-    own_blocks = dict(zip(space.boxes, space.blocks(state), strict=True))
-    units = f"bohr^(-{decomposition.coordinate_count}/2)" if at_nodes else "1"
-    empty: dict[tuple[int, ...], h5py.Dataset] = {}
-    for number, box in enumerate(decomposition.stored_boxes):
-        if box not in space.owners:  # a dataset that is never written takes no room, and reads as zeros
-            if (shape := space.shape(box)) not in empty:
-                empty[shape] = group.create_dataset(None, shape, state.dtype)
-                empty[shape].attrs["units"] = units
-            group[str(number)] = empty[shape]
-            continue
-        block = own_blocks.get(box)
-        if block is None:
-            block = np.empty(space.shape(box), state.dtype)
-            space.comm.Recv(block, source=space.owners[box])
-        scale = space.orbit_scale(box) * (outer_product(decomposition.root_weights(box)) if at_nodes else 1)
-        store(group, str(number), block / scale, units)
+    group = file.create_group("ground_state" if outcome.ground else "initial")
+    store(group, "energies", outcome.energies, "hartree")
+    if outcome.ground:
+        store(group, "flow_energy", outcome.ground.flow.energies, "hartree")
+        store(group, "flow_residual", outcome.ground.flow.residuals, "hartree")
+    if outcome.history:
+        write_series(file, file.create_group("propagation"), outcome.history.samples, names, outcome.scale)
+        _write_history(store, file["propagation"], outcome.history)
+    for name, (values, units) in (_mesh_arrays(start.space.decomposition) | extras).items():
+        store(file, name, values, units)
 
 
 def _mark_mesh(group: h5py.Group, decomposition: Decomposition, degree: int) -> None:
@@ -87,15 +63,6 @@ def _mesh_arrays(decomposition: Decomposition) -> Extras:
 
 
 def _write_history(store: Store, group: h5py.Group, history: History) -> None:
-    for name, units in (("time", TIME), ("norm", "1"), ("energy", "hartree"), ("field", FIELD), ("dipole", "bohr")):
-        store(group, name, [getattr(sample, name) for sample in history.samples], units)
-    for k, direction in enumerate(history.space.decomposition.axis_names[: len(history.samples[0].densities)]):
-        store(group, f"density_{direction}", [sample.densities[k] for sample in history.samples], "1/bohr")
-    for name, (_, units) in history.samples[0].columns.items():
-        store(group, name, [sample.columns[name][0] for sample in history.samples], units)
-    units_of = {name: units for sample in history.samples for name, (_, units) in sample.arrays.items()}
-    for name, units in units_of.items():
-        store(group, name, [sample.arrays[name][0] for sample in history.samples if name in sample.arrays], units)
     for kind, spectrum in history.spectra.items():
         for name, (values, units) in (spectrum.columns | spectrum.arrays).items():
             store(group.file, f"spectra/{kind}/{name}", values, units)
@@ -103,5 +70,6 @@ def _write_history(store: Store, group: h5py.Group, history: History) -> None:
     store(group, "slowest_residuals", history.slowest.residuals, "1")
 
 
-def _store(scale: Scale, group: h5py.Group, name: str, values: Any, units: str) -> None:
+def _store(file: NewFile, scale: Scale, group: h5py.Group, name: str, values: Any, units: str) -> None:
     group.create_dataset(name, data=scale.values(values, units)).attrs["units"] = units
+    file.check()

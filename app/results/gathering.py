@@ -1,8 +1,13 @@
 """What all ranks contribute to result.h5."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from app.outcome import Outcome
 from app.results.output_mesh import Extras, on_output_mesh
 from meshes.tensors import Array, squared
+from solvers.backend.messages import pieces
 from solvers.distributed.densities import one_electron, pair_densities
 from solvers.distributed.space import Space
 
@@ -27,7 +32,10 @@ def stored_states(outcome: Outcome) -> States:
 
 
 def further_arrays(outcome: Outcome, states: States) -> Extras:
-    """Returns the basis, the one-body analyses, and the densities that no sample has. It is collective."""
+    """Returns the basis, the one-body analyses, and the densities that no sample has. It is collective.
+
+    Only the first rank gets them all.
+    """
     extras = outcome.start.design.stored_arrays(outcome.start.space, outcome.start.state)
     dimension, electrons = outcome.start.space.decomposition.dimension, outcome.system.electrons
     for direction, density in zip(outcome.start.space.decomposition.axis_names, outcome.start.densities, strict=False):
@@ -36,10 +44,9 @@ def further_arrays(outcome: Outcome, states: States) -> Extras:
         if f"states/{path}" in states and electrons > 1:
             space, state = states[f"states/{path}"]
             if dimension > 1:
-                extras[f"{prefix}density"] = (
-                    one_electron(space, squared(state)) if space.has_grid else space.reduced.whole_density(state),
-                    f"bohr^-{dimension}",
-                )
+                whole = one_electron(space, squared(state)) if space.has_grid else space.reduced.whole_density(state)
+                if whole is not None:
+                    extras[f"{prefix}density"] = whole, f"bohr^-{dimension}"
             if max(axis.size for axis in space.decomposition.axes) <= MOST_PAIR_NODES:
                 tables = pair_densities(space, state) if space.has_grid else space.reduced.pair_densities(state)
                 for direction, pairs in zip(space.decomposition.axis_names, tables, strict=False):
@@ -54,6 +61,20 @@ def further_arrays(outcome: Outcome, states: States) -> Extras:
 
 
 def send_states(states: States) -> None:
+    """Sends this rank's boxes to rank 0, which takes them from `gathered_blocks`."""
     for space, state in states.values():
         for block in space.blocks(state):
-            space.comm.Ssend(block, dest=0)  # synchronous, so that boxes cannot pile up there
+            for piece in pieces(np.ascontiguousarray(block)):
+                space.comm.Ssend(piece, dest=0)  # synchronous, so that boxes cannot pile up there
+
+
+def gathered_blocks(states: States) -> Iterator[Array]:
+    """Yields the values in every box that is awake, state by state. Rank 0 must take them all."""
+    for space, state in states.values():
+        own = dict(zip(space.boxes, space.blocks(state), strict=True))
+        for box in filter(space.owners.__contains__, space.decomposition.stored_boxes):
+            if (block := own.get(box)) is None:
+                block = np.empty(space.shape(box), state.dtype)
+                for piece in pieces(block):
+                    space.comm.Recv(piece, source=space.owners[box])
+            yield block
