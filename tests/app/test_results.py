@@ -134,6 +134,15 @@ def test_released_spectra_and_orbitals_open_and_their_cases_still_run(name):
             np.testing.assert_allclose(again.spectrum(kind)[column], values, rtol=1e-4, atol=1e-9)
 
 
+def test_a_released_result_in_determinants_opens_and_its_case_still_runs():
+    frozen = api.load(FROZEN / "format-1-determinants")
+    cheaper = {"observables.ionisation": False, "propagation.estimate_error": False}
+    again, points = api.run(frozen.case.set(cheaper)), [[0.3, -1.0], [3.0, 0.1], [-3.0, 2.6]]
+    for state in (0, "final"):
+        np.testing.assert_allclose(again.wavefunction(points, state), frozen.wavefunction(points, state), atol=1e-3)
+    assert abs(frozen.wavefunction(points)[0]) > 0.1
+
+
 def test_a_released_result_with_ionisation_and_errors_opens_and_still_runs():
     frozen = api.load(FROZEN / "format-1-errors")
     assert frozen.spectrum("harmonics")["error"].shape == frozen.spectrum("harmonics")["intensity"].shape

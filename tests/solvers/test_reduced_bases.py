@@ -38,7 +38,7 @@ SHAKE_UP = {
 def test_a_flash_ionises_as_with_lobatto_elements(run, system):
     exact, found = run(FLASH | {"system": system}), run(FLASH | {"system": system}, *REDUCED)
     assert found.summary["ionisation"]["total"] == pytest.approx(exact.summary["ionisation"]["total"], rel=0.02)
-    potentials = [x.summary["propagation"]["ionisation_potential"] for x in (found, exact)]
+    potentials = [x.summary["ionisation_potential"] for x in (found, exact)]
     assert potentials[0] == pytest.approx(potentials[1], abs=2e-4)
     for name in ("dipole_x", "norm", "energy", "force_x"):
         np.testing.assert_allclose(found.observables[name], exact.observables[name], atol=2e-3, err_msg=name)
