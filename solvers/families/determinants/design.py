@@ -23,7 +23,7 @@ from solvers.errors import InputError
 from solvers.families.determinants.costs import DeterminantCosts
 from solvers.families.determinants.driven import ION_STATES, driven_guide, ion_guide
 from solvers.families.determinants.inner_cell import inner_cell
-from solvers.families.determinants.ions import outskirts_of
+from solvers.families.determinants.ions import Stirring, outskirts_of
 from solvers.families.determinants.mesh import axes_of, grid_of, outer_cells
 from solvers.families.determinants.natural import (
     energy_scale,
@@ -106,6 +106,8 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
     inner: Ends | None = None  # the inner cell, if there are outer ones
     exits: bool = False  # the ion states give a second electron a way out
     window: float = 0.0  # hartree, for the states of two electrons less
+    field: float = 0.0  # the strongest that stirs those, if there are exits
+    frequency: float = 0.0  # its highest
 
     @classmethod
     def of(
@@ -116,6 +118,7 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         profiles: list[Profile],
     ) -> "DeterminantDesign":
         tolerances, inner, exits, window = request.tolerances, None, False, 0.0
+        field = frequency = 0.0
         terms = Terms(system, axes := axes_of(system, experiment, request, profiles))
         sector, gap, profile = sector_of(terms, 0), energy_scale(profiles), profiles[0]
         levels = len(profile.levels) if system.dimension == 1 else sector.up + request.states - 1
@@ -128,6 +131,7 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
                 core = ion if channels >= ION_STATES else ion_guide(terms, pool, profile, channels, gap)
                 inner, exits = inner_cell(terms, experiment, core if core.size else guide, pool, tolerances)
                 window = max(LEAST_WINDOW, 2 * drive.frequency) * (1 + request.refinement)
+                field, frequency = drive.field if exits else 0.0, drive.frequency
             guide = driven_guide(terms, guide, ion, profile, drive, gap)
         guide, guide_axes = guide.reshape(*terms.shape, -1), axes
         if inner:
@@ -161,6 +165,8 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
             inner=inner,
             exits=exits,
             window=window,
+            field=field,
+            frequency=frequency,
         )
 
     def finer(self, system: System) -> "DeterminantDesign":
@@ -316,7 +322,8 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         integrals, outer = terms.integrals(orbitals, fields), None
         if count := self.request.basis.ion_states:
             mean_field = integrals.one_body + orbitals.T @ (terms.mean_field(guide) * orbitals)
-            outer = outskirts_of(terms, grid, orbitals, fields, integrals, mean_field, count, self.window, self.exits)
+            stirring = Stirring(self.field, self.frequency, self.window)
+            outer = outskirts_of(terms, grid, orbitals, fields, integrals, mean_field, count, stirring, self.exits)
         return orbitals[grid.inner_nodes], integrals, outer
 
 
