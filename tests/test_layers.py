@@ -121,6 +121,16 @@ def test_only_the_tolerances_compute_with_the_accuracy():
     assert not computing
 
 
+def test_a_small_run_does_not_load_scipy(tmp_path):
+    """Its import would take a fifth of such a run."""
+    script = """
+import sys
+from app.cli import main
+print(main(["run", "h2", "--quiet"]), "scipy" in sys.modules)
+"""
+    assert launch.python("-c", script, cwd=tmp_path).stdout == "0 False\n"
+
+
 def test_a_case_is_checked_and_its_mesh_designed_without_petsc_or_mpi(tmp_path):
     script = """
 import sys

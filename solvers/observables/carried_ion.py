@@ -5,11 +5,9 @@ states. They are stepped back to the start, and then forward with the run, by th
 """
 
 from math import factorial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import solve_banded
 
 from meshes.contour import Contour
 from meshes.harmonics import cosine_step
@@ -19,6 +17,9 @@ from solvers.observables.levels import Levels
 from solvers.observables.observable import Watch
 from solvers.settings.clock import Clock
 from solvers.settings.driving import Driving, landed_on
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 TRANSLATION_TERMS = 3  # of its series; the distance is of the order of E dt^2 / 12
 
@@ -49,6 +50,8 @@ class CarriedIon:
     """The states of one m, as columns over the nodes and the l from m to the highest."""
 
     def __init__(self, watch: Watch, levels: Levels, magnetic: int, moves: Moves) -> None:
+        from scipy import sparse  # slow to import
+
         waves, axis = watch.space.coupled.decomposition.waves, levels.axis
         self._watch, self._waves, self._radii = watch, waves, axis.nodes
         degrees = np.arange(magnetic, waves.inner + 1)
@@ -94,6 +97,8 @@ class CarriedIon:
             self._move(sign, clock, terms)
 
     def _move(self, sign: int, clock: Clock, terms: dict[str, Vector]) -> None:
+        from scipy.linalg import solve_banded
+
         states = self._states
         field, potential, kick, translation = (
             self._waves.along(terms.get(name, ())) for name in ("field", "vector_potential", "kick", "translation")
@@ -124,7 +129,7 @@ class CarriedIon:
             states = states + distance**order / factorial(order) * term.reshape(states.shape)
         return states
 
-    def _banded(self, matrix: sparse.spmatrix) -> Array:
+    def _banded(self, matrix: "sparse.spmatrix") -> Array:
         entries, bands = matrix.tocoo(), np.zeros((2 * self._width + 1, matrix.shape[0]))
         entries.eliminate_zeros()
         bands[self._width + entries.row - entries.col, entries.col] = entries.data
