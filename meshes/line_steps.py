@@ -34,7 +34,9 @@ class CellStep:
         """Returns this step with the values multiplied by `before` ahead of it, and by `after` behind it."""
         columns = np.ones(self.matrix.shape[1], complex)
         columns[self.own] = before
-        matrix = self.matrix * (columns if after is None else after[:, None] * columns)
+        matrix = self.matrix * columns
+        if after is not None:
+            matrix *= after[:, None]
         return CellStep(matrix, self.own, self.sources, self.moments * before)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from meshes.axis import shifted
 from meshes.mirror import Region
 from meshes.symmetry import Site
-from meshes.tensors import Array, apply_along, apply_kronecker, outer_sum
+from meshes.tensors import Array, apply_along, outer_sum
 from solvers.distributed.space import Space
 from solvers.model.absorber import Absorber
 from solvers.model.tables import PotentialTables
@@ -67,12 +67,14 @@ class Means:
 
     def _integrals(self, space: Space, parts_at: Callable[[slice], Array]) -> Measured:
         """Returns the integrals of a density that has a real and an imaginary part's share, as a spare last axis."""
-        integrals = np.zeros(self._sums.shape[1])
+        integrals = np.zeros((2, self._sums.shape[1]))
         for box, (place, _) in zip(space.boxes, space.places, strict=True):
             parts = parts_at(place)
-            integrals += apply_kronecker(list(map(self._weights, box)), parts, spare=True).reshape(2, -1).sum(0)
-        dimension = self._grid.dimension
-        return Measured(*np.split(space.total(self._sums @ integrals), [dimension, 2 * dimension, 2 * dimension + 3]))
+            for weights in map(self._weights, box):  # each product moves the first axis to the end
+                parts = parts.reshape(weights.shape[1], -1).T.dot(weights.T)
+            integrals += parts.reshape(2, -1)
+        sums, dimension = space.total(self._sums @ (integrals[0] + integrals[1])), self._grid.dimension
+        return Measured(sums[:dimension], sums[dimension:-6], sums[-6:-3], sums[-3:])
 
     def _weights_of(self, site: Site) -> Array:
         """Returns an electron's weights on the nodes of a site."""

@@ -50,6 +50,8 @@ class ProductStep:
             for extended, cells in zip(self._extended, self._cells, strict=True)
         ]
         self._moments = self._moment_arrays()
+        self._moment_products = [list(self._plan_moments(number)) for number in range(len(space.boxes))]
+        self._step_products = [list(self._plan_step(number)) for number in range(len(space.boxes))]
 
         requests, places, sleepers = [], [], set[Box]()
         self._zeros: list[list[Array]] = [[] for _ in space.boxes]
@@ -93,17 +95,18 @@ class ProductStep:
         `result` may be `state`.
         """
         space, lost = self._space, [0.0] * len(self._sleepers)
-        if before is not None:
-            state = np.multiply(before, state, out=result)
-        blocks = space.blocks(state)
+        values = [(state if before is None else result)[place] for place, _ in space.places]
         with profiling.timed(profiling.MOMENTS):
-            for number, block in enumerate(blocks):
-                parts = [block]
-                for axis, (direction, index) in enumerate(self._cells[number]):
-                    matrix, count = steps[direction][index].moments, len(parts)
-                    parts += self._moments[number][count : 2 * count]
-                    for source, target in zip(parts[:count], parts[count:], strict=True):
-                        _multiply_along(matrix, source, axis, target)
+            for number, (own, (place, _)) in enumerate(zip(values, space.places, strict=True)):
+                if before is not None:  # box by box, so that the values are still in the cache for their moments
+                    np.multiply(before[place], state[place], out=own)
+                for direction, index, source, target in self._moment_products[number]:
+                    matrix = steps[direction][index].moments
+                    rows = own.reshape(source) if isinstance(source, tuple) else source
+                    if rows.ndim == 3:
+                        np.matmul(matrix, rows, out=target)
+                    else:
+                        rows.dot(matrix.T, target)
                 for moments, factor, message in self._outgoing[number]:
                     copy_scaled(moments, factor, message)
                 for moments, factor, sleeper in self._lost[number]:
@@ -111,22 +114,18 @@ class ProductStep:
         with profiling.timed(profiling.EXCHANGE):
             self._mailbox.deliver()
         with profiling.timed(profiling.LOCAL_STEP, self._flops):
-            for number, (block, (place, _)) in enumerate(zip(blocks, space.places, strict=True)):
-                own = [steps[direction][index] for direction, index in self._cells[number]]
-                values = self._extended[number]
-                self._cores[number][...] = block
+            for number, (own, (place, shape)) in enumerate(zip(values, space.places, strict=True)):
+                self._cores[number][...] = own.reshape(shape)
                 for margin, message in self._incoming[number]:
                     margin[...] = message
                 for margin in self._zeros[number]:
                     margin[...] = 0
-                for axis, step in enumerate(own):  # each product moves the first axis to the end
-                    rows = values.reshape(step.matrix.shape[1], -1).T
-                    target = result[place] if axis + 1 == len(own) else self._scratch[1 - axis % 2]
-                    values = np.matmul(
-                        rows, step.matrix.T, out=target[: len(rows) * len(step.matrix)].reshape(len(rows), -1)
-                    )
+                new = result[place]
+                for direction, index, rows, scratch in self._step_products[number]:
+                    out = new.reshape(len(rows), -1) if scratch is None else scratch
+                    np.matmul(rows, steps[direction][index].matrix.T, out=out)
                 if after is not None:
-                    result[place] *= after[place]
+                    new *= after[place]
         return np.array(lost)
 
     def leaks(self, lost: Array) -> Leaks:
@@ -180,22 +179,36 @@ class ProductStep:
             arrays.append([memory[:0], *[part.reshape(shape) for part, shape in zip(parts, of_box, strict=False)]])
         return arrays
 
+    def _plan_moments(self, number: int) -> Iterator[tuple[int, int, Array | tuple[int, ...], Array]]:
+        """Yields the direction, the cell, the source and the target of each product that gives a box's moments.
+
+        A source that is a shape stands for the box's own values. One with two axes is multiplied along the last, and
+        one with three along the middle.
+        """
+        arrays = self._moments[number]
+        for axis, (direction, index) in enumerate(self._cells[number]):
+            for bits in range(2**axis):
+                if (target := arrays[bits + 2**axis]).size:
+                    ahead, behind = prod(target.shape[:axis]), prod(target.shape[axis + 1 :])
+                    shape = (ahead, -1, behind) if behind > 1 else (ahead, -1)
+                    yield direction, index, arrays[bits].reshape(shape) if bits else shape, target.reshape(shape)
+
+    def _plan_step(self, number: int) -> Iterator[tuple[int, int, Array, Array | None]]:
+        """Yields the direction, the cell, the source and the target of a box's product along each axis.
+
+        Each product moves the first axis to the end. The last has no target, since it goes into the result.
+        """
+        values, cells = self._extended[number], self._cells[number]
+        for axis, (direction, index) in enumerate(cells):
+            owned, width = self._steps[direction][index].matrix.shape
+            rows = values.reshape(width, -1).T
+            values = self._scratch[1 - axis % 2, : len(rows) * owned].reshape(len(rows), owned)
+            yield direction, index, rows, values if axis + 1 < len(cells) else None
+
     def _sent(self, number: int, request: _Request) -> Array:
         """Returns a view of the moments of this rank's box `number` that answer a request."""
         bits = sum(1 << axis for axis, rows in zip(request.mirror.axes, request.rows, strict=True) if rows)
         return request.mirror.view(self._moments[number][bits], tuple(rows or slice(None) for rows in request.rows))
-
-
-def _multiply_along(matrix: Array, source: Array, axis: int, target: Array) -> None:
-    if not target.size:
-        return
-    if axis == 0:
-        np.dot(matrix, source.reshape(len(source), -1), target.reshape(len(matrix), -1))
-    elif axis + 1 == source.ndim:
-        np.dot(source.reshape(-1, matrix.shape[1]), matrix.T, target.reshape(-1, len(matrix)))
-    else:
-        count = prod(source.shape[:axis])
-        np.matmul(matrix, source.reshape(count, matrix.shape[1], -1), out=target.reshape(count, len(matrix), -1))
 
 
 def _multiplications(extended: Sequence[int], owned: Sequence[int]) -> int:
