@@ -39,6 +39,7 @@ class LocalSetUp:
     absorber: Absorber | None = None
     change: Callable[[Region], Array] | None = None  # of the potential since time zero, on a region of the whole grid
     static: bool = False  # every solve has the field `demand.strongest_field`, so the matrices may be factored with it
+    steady: bool = False  # every solve has the same H, with no field
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ class Subdomains(ABC):
 
     hamiltonian: Operator
     form: str  # of the local matrices
-    exact = False  # no box needs anything of another, and each solves its equations exactly
+    exact = False  # one sweep solves a stage, from no guess
     repeatable = True  # further sweeps on what one leaves bring it nearer to the solution
 
     def __init__(self, space: Space) -> None:
@@ -110,7 +111,7 @@ class Subdomains(ABC):
             return self._agreed(totals)
 
     def solved(self, stage: Stage, load: Array) -> Array:
-        """Returns the solution of a stage's equations, where the subdomains are `exact`. It is not collective."""
+        """Returns the solution of a stage's equations, where the subdomains are `exact`. It is collective."""
         with profiling.timed(profiling.SWEEP):
             blocks = zip(self._members, self.space.blocks(load), strict=True)
             parts = [member.step(stage, block, None).ravel() for member, block in blocks]

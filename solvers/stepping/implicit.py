@@ -53,7 +53,9 @@ class ImplicitStepper:
         # keeps the local eigenvectors real, which halves their work, and boxes coupled by traces leak less.
         transmission = schwarz.transmission(sqrt(2 * abs(self._shifts[0])), real_time=not experiment.heat)
         shifts = tuple(shift - self._energy for shift in self._shifts)
-        self._set_up = LocalSetUp(shifts, transmission, demand, schwarz.matrices, experiment.absorber)
+        self._set_up = LocalSetUp(
+            shifts, transmission, demand, schwarz.matrices, experiment.absorber, steady=clock.scheme.alternates
+        )
         self._leak_factor = 2.0 if experiment.heat else 1.0
         self._changing = ChangingSteps(task, start.space, clock) if experiment.potential else None
         self._held: Moments = ()  # the change of the potential in the local matrices

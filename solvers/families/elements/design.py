@@ -118,13 +118,17 @@ class ElementDesign(Design[ElementBasis, "GridSpace"]):
         return GridSpace(tiles, comm, owners or deal_boxes(tiles, comm.size, self.awake))
 
     def subdomains(self, space: "GridSpace", system: System, set_up: "LocalSetUp") -> "Subdomains":
+        from solvers.families.elements.line import LineSubdomains
         from solvers.families.elements.shared import SharedSubdomains
         from solvers.families.elements.subdomains import OverlappingSubdomains
 
         is_slanted = system.potential is not None and system.potential.has_slanted_breaks
         if (is_slanted or set_up.static) and set_up.matrices == "auto" and system.layout.coordinate_count == 2:
             set_up = replace(set_up, matrices="assembled")  # LU is affordable, and needs no separable walls
-        return (OverlappingSubdomains if space.decomposition.team == 1 else SharedSubdomains)(space, system, set_up)
+        if space.decomposition.team > 1:
+            return SharedSubdomains(space, system, set_up)
+        is_a_line = system.layout.coordinate_count == 1 and not space.decomposition.axes[0].periodic
+        return (LineSubdomains if is_a_line and set_up.steady else OverlappingSubdomains)(space, system, set_up)
 
     def split_step(
         self, task: Task, space: "GridSpace", known: tuple[Array, float] | None, time_step: float
