@@ -80,6 +80,12 @@ def test_boxes_with_both_electrons_far_out_sleep(run):
     assert found["basis_energy"] == pytest.approx(run(TRIPLET, "basis.highest_l=2").summary["basis_energy"], abs=1e-7)
 
 
+def test_a_box_beside_a_sleeping_one_may_have_a_neighbour_awake_across_its_corner(run):
+    found = run(HELIUM, "domain.cells=3", "basis.highest_l=1", "accuracy=1e-4", "ground_state.estimate_error=false")
+    assert found.summary["size"]["awake_subdomains"] == 4
+    assert found.summary["basis_energy"] == pytest.approx(-2.9005162, abs=1e-5)
+
+
 def test_a_second_electron_that_is_not_bound_is_a_failure(run):
     result = run({"system": {"atom": "H-", "spin": "triplet"}, "accuracy": 1e-4}, "basis.highest_l=1", status=3)
     assert "may be unbound" in " ".join(result.summary["failures"])

@@ -44,7 +44,7 @@ class PairSubdomains(Subdomains):
         with profiling.timed(profiling.SET_UP):
             for box in space.boxes:
                 beside = [_neighbours(space, box, axis) for axis in (0, 1)]
-                walls = [tuple(side for side in (0, -1) if side not in sides) for sides in beside]
+                walls = [_walls(sides) for sides in beside]
                 self._modes.append(modes := (modes_of(*box[0], walls[0]), modes_of(*box[1], walls[1])))
                 cells, channels = [part.cell for part in modes], grid.channels(box)
                 region = tuple(cell.extended for cell in cells)
@@ -100,9 +100,15 @@ class PairSubdomains(Subdomains):
 def overlaps(space: PairSpace, box: Box) -> Iterator[tuple[Piece, Region]]:
     """Yields the pieces of other boxes that are awake within an extended box, each with its place there."""
     grid = space.decomposition
-    for source, in_box, place in grid.pieces(tuple(cell.extended for cell in grid.cells(box))):
+    cells = [replace(cell, walled=_walls(_neighbours(space, box, axis))) for axis, cell in enumerate(grid.cells(box))]
+    for source, in_box, place in grid.pieces(tuple(cell.extended for cell in cells)):
         if source != box and not space.sleeps(source):
             yield Piece(box, source, in_box), place
+
+
+def _walls(neighbours: dict[int, Array]) -> tuple[int, ...]:
+    """Returns the sides of a cell, 0 or -1, on which no neighbour is awake, so that a box ends with its own nodes."""
+    return tuple(side for side in (0, -1) if side not in neighbours)
 
 
 def _neighbours(space: PairSpace, box: Box, axis: int) -> dict[int, Array]:
