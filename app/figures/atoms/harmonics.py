@@ -63,7 +63,7 @@ def _spectrum(source: Source, axis: HarmonicAxis, axes: Axes) -> None:
     draw_error(source, HARMONICS, axes, axis.orders, axis.total)
     axis.draw(axes)
     axes.set_title("Harmonics")
-    legend(axes, loc="upper right")
+    legend(axes, loc="lower left")  # the upper right corner holds the cutoff
 
 
 def _plateau(source: Source, axis: HarmonicAxis, axes: Axes) -> None:
