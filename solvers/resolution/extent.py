@@ -18,7 +18,7 @@ from solvers.settings.tolerances import Tolerances
 DOUBLINGS, BOUND_DOUBLINGS = 3, 10  # of the trial box in which a level must die out, and one that is surely bound
 BEYOND_JUMPS = 0.25  # state sizes that a box reaches past a hard wall, so that no thin element lies between; empirical
 DECAYED_WITHIN = 0.9  # of the trial box; empirical, since nearer the walls the decay may be their doing
-# The next two are empirical limits of cost; docs/method.md, The box for a pulse, describes the box that they limit.
+# The next two are empirical limits of cost; docs/method.md, The domain for a pulse, describes what they limit.
 FLIGHT_ROOM = 32  # in reaches of the bound state, for one coordinate; it shrinks with the square of their number
 MOST_OPENING = {1: inf, 2: 4.0, 3: 1.6}  # by the number of coordinates: the factor by which Rydberg states widen a box
 
