@@ -1,33 +1,39 @@
-import os
+"""The manual's links, cases and site. tests/test_tutorials.py follows its tutorials."""
+
+import json
 import re
-import sys
+from html.parser import HTMLParser
+from urllib.parse import unquote, urlsplit
 
 import pytest
 
 import schwarzwave
 from app.case.loading import parse_case
 from tests.support.launch import ROOT, execute
+from tests.support.marks import validation
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TUTORIAL = (ROOT / "docs/tutorial.md").read_text()
-RUNS, STUDY = TUTORIAL.split("## Can you trust it?")
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *sorted((ROOT / "docs").glob("*.ipynb"))]
 
 
-def blocks(text, language):
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+def text_of(page):
+    """Returns the Markdown of a page, or that of a notebook's cells of text."""
+    if page.suffix == ".md":
+        return page.read_text("utf-8")
+    cells = json.loads(page.read_text("utf-8"))["cells"]
+    return "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_cases_are_valid(page):
-    text = page.read_text()
+    text = text_of(page)
     for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / name if name else page
         assert target.exists(), name
-        headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else []
+        headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE) if anchor else []
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings]
-    for case in blocks(text, "toml"):
+    for case in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
         parse_case(case)
-    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text()
+    assert page.name in ("README.md", "index.md") or f"(docs/{page.name})" in text_of(PAGES[0])
 
 
 def test_the_manual_and_the_scripts_spell_the_name_schwarzwave():
@@ -37,34 +43,37 @@ def test_the_manual_and_the_scripts_spell_the_name_schwarzwave():
     assert all(re.search(rf"^\| `{name}[(`]", texts["python.md"], re.MULTILINE) for name in schwarzwave.__all__)
 
 
-def follow(section, folder):
-    """Saves the tutorial's cases, runs the commands and the code of a section as written, and returns their output."""
-    for name, case in zip(re.findall(r"Save this as `(.*?)`", TUTORIAL), blocks(TUTORIAL, "toml"), strict=True):
-        (folder / name).write_text(case)
-    (folder / "check.py").write_text("".join(blocks(section, "python")))
-    commands = "".join(blocks(section, "sh")) + "python check.py"
-    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
-    process = execute(["bash", "-ec", commands], folder, limit=300, environment={"PATH": path})
-    assert (process.returncode, process.stderr) == (0, ""), process.stdout
-    return process.stdout
+def test_the_citation_names_this_version():
+    assert f"\nversion: {schwarzwave.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
-def test_the_tutorial_runs_without_a_warning_and_gives_the_figures_that_it_quotes(tmp_path):
-    output = follow(RUNS, tmp_path)
-    assert all((tmp_path / name).exists() for name in re.findall(r"`(results/.*?)`", RUNS))
+class Tags(HTMLParser):
+    """The targets that an HTML page offers, the addresses that it links to, and those that it loads."""
 
-    results = {name: schwarzwave.load(tmp_path / "results" / name) for name in ("he", "checked", "triplet", "hhg")}
-    assert not any(result.warnings for result in results.values())
-    lower, upper = results["triplet"].energies
-    cutoff = float(re.search(r"cutoff .* harmonic (\S+)", output)[1])
-    prose = " ".join(RUNS.replace("\N{MINUS SIGN}", "-").split())
-    assert f"The energy is {results['he'].energy:.6f} hartree" in prose
-    assert f"energies are {lower:.6f} and {upper:.6f} hartree" in prose
-    assert f"near harmonic {cutoff:.0f}," in prose
-    assert f"probability, about {results['hhg'].summary['ionisation']['total']:.2f}." in prose
-    assert (tmp_path / "results/hhg/harmonics.csv").exists()
+    def __init__(self, path):
+        super().__init__()
+        self.targets, self.links, self.loads = {""}, [], []
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        attributes = dict(attrs)
+        self.targets.add(attributes.get("id"))
+        if address := attributes.get("href") or attributes.get("src"):
+            (self.links if tag == "a" else self.loads).append(urlsplit(address))
 
 
-@pytest.mark.validation
-def test_the_tutorials_study_ends_as_it_says(tmp_path):
-    assert re.search(r'ends with "(.*?)"', STUDY)[1] in follow(STUDY, tmp_path)
+@validation
+def test_the_site_has_every_page_with_search_and_formulas_and_needs_no_internet(tmp_path):
+    process = execute([ROOT / "jobs/manual.sh", tmp_path], tmp_path, limit=600)
+    assert process.returncode == 0, process.stderr
+
+    pages = {path: Tags(path) for path in tmp_path.glob("*.html")}
+    assert {path.stem for path in pages} >= {page.stem for page in PAGES[1:]}
+    for path, tags in pages.items():
+        assert not [address for address in tags.loads if address.netloc]
+        for address in (address for address in tags.links + tags.loads if not address.netloc):
+            target = tmp_path / unquote(address.path) if address.path else path
+            assert target.exists(), (path.name, address)
+            assert target not in pages or address.fragment in pages[target].targets, (path.name, address)
+    assert "<mfrac>" in (tmp_path / "method.html").read_text("utf-8")
+    assert '"keldysh"' in (tmp_path / "searchindex.js").read_text("utf-8")
