@@ -9,7 +9,7 @@ import numpy as np
 from app.case.geometry_columns import Atom, coordinate_columns, element_column
 from app.case.schema import NucleusTable, SystemTable
 from app.case.table_cells import NUMBER, cells_of, numbers_of
-from app.case.table_file import SPREADSHEET_ERROR, read_lines
+from app.case.table_file import MISSING, SPREADSHEET_ERROR, read_lines
 from app.case.table_text import MOST_HEADER
 from app.units import unit_size
 from solvers.errors import InputError, suggestion
@@ -105,6 +105,8 @@ def _atoms(path: Path, unit_given: bool) -> tuple[list[Atom], list[tuple[int, st
                 raise InputError(KEY, f"{place} names another unit than angstrom, {unit[0]}; give system.geometry_unit")
         if line.strip().upper() == "$END" and any(text.strip().upper() == "C1" for _, text in header):
             break  # of GAMESS's $DATA, which lists every atom if it has no symmetry
+        if re.match(SPREADSHEET_ERROR, line):  # which would pass for a comment
+            raise InputError(KEY, f"{place} should have an element and three finite numbers")
         if titles or not cells:
             continue
         if is_count and atoms:
@@ -139,7 +141,19 @@ def _is_a_bad_atom(line: str, cells: list[str]) -> bool:
     words = re.findall(r"[^\s,;]+", re.split("[#!%]", line)[0])
     ends_in_numbers = len(words) > 3 and all(map(NUMBER.fullmatch, words[-3:])) and "=" not in line
     goes_on = (len(cells) > 1 and NUMBER.fullmatch(cells[1])) or re.search(SPREADSHEET_ERROR, line)
-    return ends_in_numbers or bool(_charge(cells[0]) and goes_on)
+    return ends_in_numbers or bool(_charge(cells[0]) and goes_on) or _lacks_a_coordinate(cells)
+
+
+def _lacks_a_coordinate(cells: list[str]) -> bool:
+    """Tells whether these cells would be an atom, but for coordinates that are blank or NaN, or for one stray word."""
+    filled = [cell for cell in cells if cell]
+    numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in filled)
+    missing = sum(bool(re.fullmatch(MISSING, cell, re.IGNORECASE)) for cell in filled)
+    has_symbol = any(_charge(cell) and not NUMBER.fullmatch(cell) for cell in filled)
+    stray = len(filled) - numbers - missing - has_symbol
+    if not has_symbol:  # an atomic number may stand for it
+        return len(cells) >= 4 and numbers > 0 and not stray and bool(_charge(cells[0]))
+    return (len(cells) >= 3 and not stray) or (numbers >= 2 and stray == 1 and "=" not in "".join(cells))
 
 
 def _charge(word: str) -> int:

@@ -8,6 +8,16 @@ from solvers.errors import InputError, suggestion
 
 BUNDLED = Path(__file__).parents[1] / "cases"
 LARGEST_FILE = 2**24  # bytes; a stored case holds the rows of its pulse tables
+FENCE = r"\s*(```|~~~)[\w-]*\s*"  # the lines around a block of code, which come along when it is pasted
+NOT_TEXT = {  # by their first bytes
+    b"PK\x03\x04": "a workbook, a document or a zip archive",
+    b"\xd0\xcf\x11\xe0": "a workbook or a document",
+    b"{\\rtf": "rich text",
+    b"\x93NUMPY": "a NumPy array",
+    b"\x89HDF": "an HDF5 file",
+    b"MATLAB 5.0 MAT-file": "a MATLAB file",
+    b"\x1f\x8b": "compressed",
+}
 
 
 def bundled_cases() -> dict[str, str]:
@@ -35,7 +45,14 @@ def case_text(case: str) -> tuple[str, str]:
         raise InputError(case, f"cannot be read: {error.strerror}") from None
     if len(data) > LARGEST_FILE:
         raise InputError(case, "is larger than 16 MiB, so it is not a case file")
+    if kind := other_format(data):
+        raise InputError(case, f"is {kind}; a case file is plain text, in TOML")
     return path.stem, decode(data)
+
+
+def other_format(data: bytes) -> str | None:
+    """Returns what a file is, if it has a well-known format that is not plain text."""
+    return next((kind for start, kind in NOT_TEXT.items() if data.startswith(start)), None)
 
 
 def decode(data: bytes) -> str:

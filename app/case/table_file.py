@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from app.case.source import decode
+from app.case.source import FENCE, decode, other_format
 from app.case.table_cells import NUMBER, cells_of, numbers_of
 from app.case.table_text import MOST_HEADER, without_text_columns
 from meshes.tensors import Array
@@ -18,6 +18,7 @@ MISSING, SPREADSHEET_ERROR = (
     r"[-+]?(nan|inf(inity)?|n/?a|null|none|\*+|-+|\?)",
     r"#(DIV/0!|N/A|VALUE!|REF!|NAME\?|NUM!|NULL!)",
 )
+ROUGHLY = r"(?i)[\s\"]*(about|approx\.?|ca\.?|[~\u2248<>])\s*(?=[-+.\d])"  # before a number that is not exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +52,15 @@ def read_lines(path: Path, key: str) -> list[str]:
         raise InputError(key, f"{path} cannot be read: {getattr(error, 'strerror', error)}") from None
     if len(data) > LARGEST_FILE:
         raise InputError(key, f"{path} is larger than {LARGEST_FILE >> 20} MiB")
+    if kind := other_format(data):
+        raise InputError(key, f"{path.name} is {kind}; save it as plain text, such as CSV")
     if max(data.count(b"\n"), data.count(b"\r")) > MOST_LINES:
         raise InputError(key, f"{path.name} has more than {MOST_LINES:,} lines")
     lines = decode(data).replace("\N{MINUS SIGN}", "-").split("\n")
     for number, line in enumerate(lines, start=1):
         if len(line) > LONGEST_LINE:
             raise InputError(key, f"line {number} of {path.name} is longer than {LONGEST_LINE} characters")
-    return [unicodedata.normalize("NFKC", line) for line in lines]
+    return ["" if re.fullmatch(FENCE, line) else unicodedata.normalize("NFKC", line) for line in lines]
 
 
 def read_table(path: Path, key: str, variable: str = "time", kinds: tuple[str, ...] = ("field",)) -> NumberTable:
@@ -77,7 +80,7 @@ def read_table(path: Path, key: str, variable: str = "time", kinds: tuple[str, .
         if not rows and (len(cells) < 2 or _is_text(cells, strange)):
             header = [*header[-MOST_HEADER:], (number, line)] if line.strip() else header
         elif strange:
-            raise InputError(key, f"line {number} of {path.name}: {strange[0][:30]!r} is not a number")
+            raise InputError(key, f"line {number} of {path.name}{_fault_of(strange[0])}")
         elif cells:
             if rows and len(cells) != len(rows[0]):
                 problem = f"has {len(cells)} columns, and line {lines[0]} has {len(rows[0])}"
@@ -98,6 +101,15 @@ def read_table(path: Path, key: str, variable: str = "time", kinds: tuple[str, .
     return NumberTable(key, np.array(rows), lines, header, path.name, text_columns)
 
 
+def _fault_of(cell: str) -> str:
+    """Returns the end of a message about a cell that is not a number."""
+    if not cell:
+        return " has an empty cell"
+    if re.fullmatch(r"[-+]?\d{1,3}([,.' ]\d{3})+([,.]\d+)?", cell):
+        return " has a number with its digits in groups; save the table without thousands separators"
+    return f": {cell[:30]!r} is not a number"
+
+
 def _is_text(cells: list[str], strange: list[str]) -> bool:
     """Tells whether a line is a title or a header. A first row with one bad value is a fault, and no title."""
     return bool(strange) and (not NUMBER.fullmatch(cells[0]) or 2 * len(strange) > len(cells))
@@ -106,6 +118,11 @@ def _is_text(cells: list[str], strange: list[str]) -> bool:
 def _is_a_bad_row(line: str, columns: int, after_header: bool) -> bool:
     """Tells whether the line just above the first whole row is a damaged row, and no header."""
     cells = cells_of(line)
+    if (rough := re.match(ROUGHLY, line)) and (rest := cells_of(line[rough.end() :])):
+        return len(rest) == columns and all(map(NUMBER.fullmatch, rest))
+    known = [cell for cell in cells if not re.fullmatch(MISSING, cell, re.IGNORECASE)]
+    if 0 < len(known) < len(cells) and all(map(NUMBER.fullmatch, known)):
+        return True
     if len(cells) < columns:
         return bool(cells) and all(map(NUMBER.fullmatch, cells)) and bool(re.match(r" *[,;\t]|.*[,;\t] *$", line))
     return bool(NUMBER.fullmatch(cells[-1])) and (after_header or bool(re.fullmatch(MISSING, cells[0], re.IGNORECASE)))

@@ -5,6 +5,8 @@ import sys
 from contextlib import suppress
 from typing import Any
 
+from app.case.source import FENCE
+
 if sys.version_info >= (3, 11):
     import tomllib
 else:
@@ -71,7 +73,7 @@ def _mended(text: str) -> str:
     """Returns the text with its plain slips corrected. Lines keep their numbers."""
     lines = text.translate(TYPESET).split("\n")
     for number, line in enumerate(lines):
-        if re.match(r"\s*[!%]", line):
+        if re.match(r"\s*[!%]", line) or re.fullmatch(FENCE, line):
             lines[number] = ""
     for number, line in enumerate(lines):  # a title
         if re.search(r"^\s*\[|=", line.partition("#")[0]):

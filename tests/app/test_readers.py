@@ -2,6 +2,7 @@
 
 import tracemalloc
 import unicodedata
+import zipfile
 
 import numpy as np
 import pytest
@@ -90,9 +91,12 @@ def test_a_header_that_changes_no_unit(header):
         ("NaN,0", 1),
         ("t,E\nn/a,0", 2),
         ("t,E\nabout 0,0", 2),
+        ("about 0,0.5", 1),
+        ("~0 0", 1),
         (",0", 1),
         ("#DIV/0!,0", 1),
         ("0.5\t1,000", 1),
+        ("t,Ex,Ey\n0,nan,nan", 2),
     ],
 )
 def test_a_doubtful_start_of_a_table_names_its_line(tmp_path, start, line):
@@ -149,6 +153,7 @@ def test_any_file_gives_a_case_or_an_input_error(tmp_path_factory, key, words):
         ("0.74 angstrom", "0.74 Å"), ("0.74 angstrom", "0,74Å"), ("softening = 0.5", "softening = 0,5"),
         ('"800 nm"', "800nm"), ("2e14 W/cm2", "2 x 10^14 W/cm^2"), ("2e14", "2.0D14"), ("true", "True ! by SLEPc"),
         ("accuracy", "My helium hydride, run 3\n\n! from a Fortran user\naccuracy"),
+        ("cycles = 2.5", "cycles = 2.5\n```"), ("accuracy", "```toml\naccuracy"),
     ],
 )  # fmt: skip
 def test_ordinary_spellings(tmp_path, old, new):
@@ -189,6 +194,57 @@ def test_a_doubtful_geometry_names_the_line(tmp_path, text, words):
     (tmp_path / "m.xyz").write_text(text)
     with pytest.raises(InputError, match=words):
         parse_case("[system]\nelectrons = 2\ndimension = 1\ngeometry = 'm.xyz'", source=str(tmp_path / "case.toml"))
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        *[f"element,x,y,z\n{row}" for row in ("H,NaN,0,0", "H,n/a,0,0", "H,,0,0", "H,,,0.3", "H,inf,inf,inf")],
+        *[f"my molecule\n{row}" for row in ("H nan 0 0", "H ~0.1 0 0", "H O.5 0 0", "1 nan 0 0", "1;;0;0")],
+        *[f"x,y,z,element\n{row}" for row in (",0,0,H", "#DIV/0!,0,0,H")],
+    ],
+)
+def test_a_damaged_first_atom_is_not_taken_for_a_title(tmp_path, start):
+    (tmp_path / "m.csv").write_text(f"{start}\n{'0,0,1,H' if start.startswith('x') else 'H,0,0,1'}\n")
+    with pytest.raises(InputError, match=r"line 2 of m\.csv should have an element and three"):
+        parse_case("system = {electrons = 1, geometry = 'm.csv'}", source=str(tmp_path / "case.toml"))
+
+
+@pytest.mark.parametrize("title", ["H2", "H2,,,", "H2 - 0.74 angstrom", "H2 R = 0.74 E = -1.17", "0 1", "Run 3 of 7"])
+def test_a_title_is_not_taken_for_a_damaged_atom(tmp_path, title):
+    (tmp_path / "m.xyz").write_text(f"{title}\nH 0 0 0\nHe 0 0 1\n")
+    case = parse_case("system = {electrons = 1, geometry = 'm.xyz'}", source=str(tmp_path / "case.toml"))
+    assert [nucleus.charge for nucleus in case.system.nuclei] == [1, 2]
+
+
+def test_files_may_keep_the_fences_of_a_pasted_block(tmp_path):
+    (tmp_path / "v").write_text("```csv\nx,V\n0,1\n2,3\n```\n")
+    (tmp_path / "m").write_text("```\n1\n\nHe 0 0 0\n```")
+    text = "system = {electrons = 1, geometry = 'm', potential = {file = 'v'}}"
+    system = parse_case(text, source=str(tmp_path / "case.toml")).system
+    assert (system.potential_table.data, system.nuclei[0].charge) == ([[0, 1], [2, 3]], 2)
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [('1,"1,500.5"', "thousands"), ("1;1.500,5", "thousands"), ("1;1 500,5", "thousands"), ("1,,2", "an empty cell")],
+)
+def test_a_cell_that_is_no_number_says_why(tmp_path, row, words):
+    (tmp_path / "v").write_text(f"0,0\n{row}\n")
+    with pytest.raises(InputError, match=f"line 2 of v .*{words}"):
+        read_table(tmp_path / "v", "key")
+
+
+def test_a_file_that_is_not_plain_text_is_refused_as_what_it_is(tmp_path):
+    np.save(tmp_path / "v.npy", np.eye(2))
+    with zipfile.ZipFile(tmp_path / "v.xlsx", "w") as workbook:
+        workbook.writestr("xl/workbook.xml", "\n0 1\n1 2\n")
+    for name, kind in {"v.npy": "a NumPy array", "v.xlsx": "a workbook"}.items():
+        with pytest.raises(InputError, match=f"{name} is {kind}.*save it as plain text"):
+            read_table(tmp_path / name, "key")
+    (tmp_path / "case.toml").write_text(r"{\rtf1\ansi " + PLAIN + "}")
+    with pytest.raises(InputError, match="is rich text"):
+        load_case(str(tmp_path / "case.toml"))
 
 
 def test_a_molecule_along_z_serves_on_a_line(run, tmp_path):
