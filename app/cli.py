@@ -19,6 +19,7 @@ from app import runtime
 from app.arguments import Arguments, parse_arguments
 from app.checkpoints.signals import Abandoned, StopRequest, listening
 from app.console import Console
+from app.libraries import MissingLibrary, numpy_mismatch
 from solvers.errors import ConvergenceError, InputError
 from solvers.keeper import Stop
 
@@ -28,7 +29,7 @@ STATUSES = {"converged": DONE, "not-converged": NOT_CONVERGED, "interrupted": IN
 
 def main(words: Sequence[str] | None = None) -> int:
     started = time.monotonic()
-    runtime.prepare_environment()
+    runtime.prepare_environment(own_process=words is None)
     if words is None:
         gc.disable()  # until the libraries are loaded, which leaves no garbage
     try:
@@ -48,7 +49,7 @@ def main(words: Sequence[str] | None = None) -> int:
     except (InputError, ConvergenceError, Stop) as error:  # the second only before there is a state to write
         _refuse(str(error))
         return BAD_INPUT if isinstance(error, InputError) else UNFORESEEN if isinstance(error, Stop) else NOT_CONVERGED
-    except runtime.MissingLibrary as error:
+    except MissingLibrary as error:
         _refuse(str(error))
         return UNFORESEEN
     except Abandoned as stop:
@@ -57,8 +58,8 @@ def main(words: Sequence[str] | None = None) -> int:
         return _give_up("interrupted")
     except (OSError, MemoryError) as error:
         return _give_up(str(error) or "out of memory")
-    except Exception:
-        return _give_up(f"unforeseen failure\n{traceback.format_exc()}")
+    except Exception as error:
+        return _give_up(str(numpy_mismatch("a library", error) or f"unforeseen failure\n{traceback.format_exc()}"))
 
 
 def _show_cases(name: str | None) -> int:
@@ -165,7 +166,7 @@ def _refuse(message: str) -> None:
     """Reports, once, a failure that all ranks have."""
     try:
         comm = runtime.start_mpi()
-    except runtime.MissingLibrary:
+    except MissingLibrary:
         return Console(speaks=runtime.launcher_rank() == 0).error(message)
     Console(speaks=comm.rank == 0).error(message)
     comm.Barrier()  # a launcher may kill rank 0, before it has spoken, once another rank has left

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import TYPE_CHECKING
 
+from app.libraries import MissingLibrary, load_petsc, start_slepc
 from solvers.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,17 +16,6 @@ if TYPE_CHECKING:
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-
-
-class MissingLibrary(ImportError):
-    def __init__(self, name: str, cause: Exception) -> None:
-        super().__init__(
-            f"{name} cannot be loaded ({str(cause).splitlines()[0]}). To get PETSc, SLEPc and MPI, do one of these:\n"
-            "  in a checkout:      . jobs/env.sh\n"
-            "  with conda:         conda install -c conda-forge petsc4py slepc4py mpi4py\n"
-            "  on a cluster:       load the site's modules for petsc4py and slepc4py\n"
-            "  from PyPI's source: see docs/installing.md; it takes about 20 minutes"
-        )
 
 
 @cache
@@ -44,8 +34,11 @@ def one_thread() -> AbstractContextManager[object]:
     return nullcontext() if user_chose_threads() else threadpool_limits(1)
 
 
-def prepare_environment() -> None:
-    """Asks for one BLAS thread per rank, and no search for network hardware on a single host, unless the user chose."""
+def prepare_environment(own_process: bool = False) -> None:
+    """Asks for one BLAS thread per rank, and no search for network hardware on a single host, unless the user chose.
+
+    Only in our `own_process` is the network left out altogether: a user's program may start others that need it.
+    """
     environment = os.environ
     if not user_chose_threads():
         environment["OMP_NUM_THREADS"] = "1"
@@ -55,6 +48,8 @@ def prepare_environment() -> None:
         environment.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
     if alone or one_machine:
         environment.setdefault("OMPI_MCA_pml", "ob1")
+        if own_process:
+            environment.setdefault("OMPI_MCA_btl", "^tcp,ofi,openib,uct")
 
 
 def launcher_rank() -> int:
@@ -75,14 +70,14 @@ def started_world() -> "MPI.Intracomm | None":
 
 
 def start_petsc(options: list[str]) -> None:
-    try:
-        import petsc4py
+    """Starts PETSc with these options, and SLEPc. Raises MissingLibrary if one is absent or does not fit."""
+    load_petsc()
+    import petsc4py
 
+    try:
         # PETSc's signal handler would turn a closed pipe into a crash.
         petsc4py.init(["schwarzwave", "-no_signal_handler", *options])
-        from slepc4py import SLEPc  # noqa: F401
-    except ImportError as error:
-        raise MissingLibrary("PETSc and SLEPc", error) from None
+        start_slepc()
     except RuntimeError as error:
         if not options:
             raise

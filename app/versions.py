@@ -4,6 +4,7 @@ import platform
 from importlib import import_module
 
 from app import __version__, runtime
+from app.libraries import MissingLibrary
 
 
 def version_lines() -> list[str]:
@@ -17,7 +18,7 @@ def version_lines() -> list[str]:
         rows.append(("MPI", f"{runtime.mpi_library()}, through mpi4py {import_module('mpi4py').__version__}"))
         runtime.start_petsc([])
         rows += _petsc_rows()
-    except runtime.MissingLibrary as error:
+    except MissingLibrary as error:
         missing.append(str(error))
     for pool in threadpool_info():
         if pool["user_api"] == "blas":

@@ -8,6 +8,8 @@ wanted=${SCHWARZWAVE_PETSC:-auto}
 python=$environment/bin/python
 marker=$environment/schwarzwave-origin  # where PETSc came from; empty until it works
 stamp=$environment/schwarzwave-ready    # written last, so an interrupted attempt is taken up again
+conda_prefix=$environment/conda
+debian_packages=(python3-{petsc,slepc}4py-{complex,real} openmpi-bin python3-venv)
 
 say() { printf 'schwarzwave set-up: %s\n' "$*"; }
 fail() { say "$*"; exit 1; }
@@ -37,16 +39,11 @@ new_environment() {
     "$1" -m venv "$environment"
 }
 
-use_present() {
-    local candidate
-    for candidate in ${SCHWARZWAVE_PYTHON:+"$SCHWARZWAVE_PYTHON"} python3 python; do
-        candidate=$(command -v "$candidate") || continue
-        [ "$(dirname -- "$candidate")" != "$environment/bin" ] || continue
-        has_petsc "$candidate" >/dev/null 2>&1 || continue
-        say "using the petsc4py and slepc4py of $candidate"
-        new_environment "$candidate" || return 1
-        # That interpreter may itself be a virtual environment, so name its folders one by one.
-        "$candidate" - >"$(site_packages)/petsc.pth" <<'PYTHON'
+# Makes an environment that borrows the PETSc, MPI and NumPy of the interpreter $1.
+borrow_from() {
+    new_environment "$1" || return 1
+    # That interpreter may itself be a virtual environment, so name its folders one by one.
+    "$1" - >"$(site_packages)/petsc.pth" <<'PYTHON'
 import glob, os, sys
 standard = os.path.dirname(os.__file__)
 print(*[path for path in sys.path if path not in ("", standard, standard + "/lib-dynload")], sep="\n")
@@ -54,15 +51,68 @@ print(*[path for path in sys.path if path not in ("", standard, standard + "/lib
 if own := sorted(glob.glob(glob.escape(sys.prefix) + "/lib/libmpi.so.*")):
     print(f"import os; os.environ.setdefault('MPI4PY_LIBMPI', {own[0]!r})")
 PYTHON
-        if [ -x "${candidate%/*}/mpiexec" ]; then
-            printf '#!/usr/bin/env bash\nexec %q "$@"\n' "${candidate%/*}/mpiexec" >"$environment/bin/mpiexec"
-            chmod +x "$environment/bin/mpiexec"
+    if [ -x "${1%/*}/mpiexec" ]; then
+        printf '#!/usr/bin/env bash\nexec %q "$@"\n' "${1%/*}/mpiexec" >"$environment/bin/mpiexec"
+        chmod +x "$environment/bin/mpiexec"
+    fi
+    "$1" -c 'import numpy; print("numpy==" + numpy.__version__)' >"$environment/constraints.txt"
+    if ! "$python" -c 'import mpi4py' 2>/dev/null && command -v mpicc >/dev/null; then
+        pip_install --no-binary mpi4py mpi4py || pip_install mpi4py  # best built on this machine's MPI
+    fi
+}
+
+use_present() {
+    local candidate
+    for candidate in ${SCHWARZWAVE_PYTHON:+"$SCHWARZWAVE_PYTHON"} python3 python; do
+        candidate=$(command -v "$candidate") || continue
+        [ "$(dirname -- "$candidate")" != "$environment/bin" ] || continue
+        has_petsc "$candidate" >/dev/null 2>&1 || continue
+        say "using the petsc4py and slepc4py of $candidate"
+        borrow_from "$candidate"
+        return
+    done
+    return 1
+}
+
+# In a user's shell these are often functions, which a script does not inherit; the variables then name the programs.
+conda_program() {
+    local name
+    for name in micromamba mamba ${MAMBA_EXE:+"$MAMBA_EXE"} conda ${CONDA_EXE:+"$CONDA_EXE"}; do
+        if type -P "$name"; then return; fi
+    done
+    return 1
+}
+
+use_conda() {
+    local program scalar=${SCHWARZWAVE_SCALAR:-real}
+    if ! program=$(conda_program); then
+        say "found none of micromamba, mamba and conda, which install PETSc without root"
+        return 1
+    fi
+    say "installing PETSc and SLEPc from conda-forge ($scalar scalars), with $program"
+    : >"$marker"
+    rm -rf -- "$conda_prefix" "$stamp"
+    # The newest Python often lacks the wheels that pip adds afterwards.
+    "$program" create --yes --quiet --prefix "$conda_prefix" --override-channels --channel conda-forge \
+        'python>=3.10,<3.14' "petsc[version='>=3.18',build='${scalar}_*']" petsc4py slepc4py mpi4py h5py \
+        </dev/null >/dev/null || return 1
+    (
+        unset PYTHONPATH PETSC_DIR PETSC_ARCH SLEPC_DIR  # they would lead to the packages of another Python
+        export PYTHONNOUSERSITE=1
+        has_petsc "$conda_prefix/bin/python" && borrow_from "$conda_prefix/bin/python"
+    )
+}
+
+is_installed() { [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]; }
+
+debian_needs_a_password() {
+    local package
+    [ "$(id -u)" != 0 ] || return 1
+    for package in "${debian_packages[@]}"; do
+        if ! is_installed "$package"; then
+            ! sudo -n true 2>/dev/null
+            return
         fi
-        "$candidate" -c 'import numpy; print("numpy==" + numpy.__version__)' >"$environment/constraints.txt"
-        if ! "$python" -c 'import mpi4py' 2>/dev/null && command -v mpicc >/dev/null; then
-            pip_install --no-binary mpi4py mpi4py || pip_install mpi4py || return 1  # best built on this machine's MPI
-        fi
-        return 0
     done
     return 1
 }
@@ -70,7 +120,7 @@ PYTHON
 apt_install() {
     local package missing=() as_root=()
     for package; do
-        [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
+        is_installed "$package" || missing+=("$package")
     done
     [ ${#missing[@]} -gt 0 ] || return 0
     if [ "$(id -u)" != 0 ]; then
@@ -85,12 +135,12 @@ apt_install() {
 
 use_debian() {
     command -v apt-get >/dev/null || return 1
-    apt_install python3-{petsc,slepc}4py-{complex,real} openmpi-bin python3-venv || return 1
+    apt_install "${debian_packages[@]}" || return 1
     say "using Debian's PETSc and SLEPc (complex scalars; SCHWARZWAVE_SCALAR=real selects the real ones)"
     new_environment /usr/bin/python3 || return 1
     local packages=$(site_packages)
-    cp "$root/jobs/debian_petsc.py" "$packages/schwarzwave_debian_petsc.py"
-    echo 'import schwarzwave_debian_petsc' >"$packages/petsc.pth"
+    cp "$root/app/debian_petsc.py" "$packages/schwarzwave_debian_petsc.py"
+    echo 'import schwarzwave_debian_petsc; schwarzwave_debian_petsc.add_to_path()' >"$packages/petsc.pth"
     # Debian's extension modules are built against the major version of Debian's NumPy.
     /usr/bin/python3 -I -c 'import numpy; print("numpy==" + numpy.__version__.split(".")[0] + ".*")' \
         >"$environment/constraints.txt"
@@ -136,9 +186,13 @@ use_source() {
 
 install_petsc() {
     local source sources=("$wanted")
-    [ "$wanted" != auto ] || sources=(present debian source)
+    if [ "$wanted" = auto ]; then
+        sources=(present debian conda source)
+        if debian_needs_a_password; then sources=(present conda debian source); fi
+    fi
     for source in "${sources[@]}"; do
         if "use_$source"; then
+            [ "$source" = conda ] || rm -rf -- "$conda_prefix"
             echo "$source" >"$marker"
             return
         fi
@@ -162,8 +216,8 @@ PYTHON
 }
 
 case $wanted in
-    auto | present | debian | source) ;;
-    *) fail "SCHWARZWAVE_PETSC must be auto, present, debian or source, not '$wanted'" ;;
+    auto | present | debian | conda | source) ;;
+    *) fail "SCHWARZWAVE_PETSC must be auto, present, debian, conda or source, not '$wanted'" ;;
 esac
 if up_to_date; then exit 0; fi
 

@@ -1,6 +1,7 @@
 """Installed outside the checkout, into environments that borrow this one's libraries."""
 
 import os
+import re
 import shutil
 import site
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.checkout import copy_of_checkout
 from tests.support.launch import ROOT, execute
 
 APART = {"PYTHONPATH": None, "PIP_NO_INDEX": "1", "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
@@ -19,14 +21,6 @@ def succeeds(words, cwd, environment=APART):
     process = execute(words, cwd, environment=environment)
     assert process.returncode == 0, process.stdout + process.stderr
     return process.stdout
-
-
-def copy_of_checkout(folder):
-    for name in ("app", "solvers", "meshes", "jobs"):
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, folder)
-    return folder
 
 
 def borrowing_environment(folder):
@@ -107,6 +101,42 @@ def test_set_up_uses_a_present_petsc_from_a_path_with_spaces_after_an_interrupti
     assert (root / ".venv/schwarzwave-origin").read_text() == "present\n"
     where = [root / ".venv/bin/python", "-c", "import schwarzwave; print(schwarzwave.__file__)"]
     assert succeeds(where, tmp_path).startswith(str(root))  # without jobs/env.sh, as in an editor
+
+
+def calls_of_a_failing_set_up(folder, user=0, conda="micromamba", **variables):
+    """Returns the lines that set-up ran, on a machine where each program that could bring PETSc fails."""
+    programs, log = folder / "programs", folder / "log"
+    programs.mkdir()
+    for name in ("bash", "dirname", "cat", "ls", "mkdir", "rm", "env"):
+        (programs / name).symlink_to(shutil.which(name))
+    scripts = dict.fromkeys(
+        [conda, "apt-get", "sudo", "python3", "cc", "make"], f'echo "${{0##*/}} $*" >>{log}; exit 1'
+    )
+    for name, script in (scripts | {"id": f"echo {user}"}).items():
+        (programs / name).write_text(f"#!/bin/sh\n{script}\n")
+        (programs / name).chmod(0o755)
+    unset = dict.fromkeys(["SCHWARZWAVE_PETSC", "SCHWARZWAVE_PYTHON", "SCHWARZWAVE_SCALAR", "MAMBA_EXE", "CONDA_EXE"])
+    environment = unset | {"PATH": str(programs)} | variables
+    process = execute([ROOT / "jobs/setup.sh", folder / "environment"], folder, environment=environment)
+    assert process.returncode == 1 and "could not install one" in process.stdout
+    return log.read_text().splitlines() if log.exists() else []
+
+
+@pytest.mark.parametrize(
+    ("user", "conda", "order"),
+    [(0, "mamba", "apt-get mamba python3"), (1000, "conda", "conda sudo python3")],
+)
+def test_conda_comes_before_a_source_build_and_before_a_password(tmp_path, user, conda, order):
+    calls = calls_of_a_failing_set_up(tmp_path, user, conda)
+    installs = [call.split()[0] for call in calls if re.search(" (install|create|venv) ", call)]
+    assert installs == order.split()
+
+
+def test_set_up_can_insist_on_conda_and_asks_conda_forge_alone(tmp_path):
+    elsewhere = {"CONDA_EXE": str(tmp_path / "programs/hidden"), "SCHWARZWAVE_SCALAR": "complex"}
+    (call,) = calls_of_a_failing_set_up(tmp_path, conda="hidden", SCHWARZWAVE_PETSC="conda", **elsewhere)
+    assert call.startswith("hidden create") and "--override-channels --channel conda-forge" in call
+    assert "build='complex_*'" in call
 
 
 @pytest.mark.parametrize("missing", ["petsc4py", "slepc4py", "mpi4py"])
