@@ -6,7 +6,6 @@ jobs/setup.sh copies this file into its environment and calls it whenever Python
 import glob
 import os
 import sys
-from importlib.machinery import EXTENSION_SUFFIXES
 
 LIBRARIES = "/usr/lib"
 
@@ -22,10 +21,16 @@ def folders(libraries: str = LIBRARIES) -> list[str]:
         builds = glob.glob(f"petscdir/petsc[0-9]*/*-{scalar}/lib/python3/dist-packages", root_dir=libraries)
         for build in sorted(builds, reverse=True):  # petsc64-3.18 comes before petsc3.18
             petsc, slepc = (os.path.join(libraries, build.replace("petsc", name)) for name in ("petsc", "slepc"))
-            if os.path.exists(f"{petsc}/petsc4py/lib/PETSc{EXTENSION_SUFFIXES[0]}") and os.path.isdir(slepc):
+            if os.path.isdir(slepc) and not _is_for_another_python(petsc):
                 return [petsc, slepc]
     return []
 
 
+def _is_for_another_python(folder: str) -> bool:
+    modules = glob.glob("petsc4py/lib/PETSc.cpython-*", root_dir=folder)
+    return bool(modules) and not any(f".{sys.implementation.cache_tag}-" in name for name in modules)
+
+
 def add_to_path() -> None:
+    """Lets this interpreter import Debian's builds, unless it has others."""
     sys.path += folders()

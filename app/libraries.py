@@ -7,7 +7,6 @@ import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from types import ModuleType
 
 from app import debian_petsc
@@ -36,9 +35,12 @@ def load_petsc() -> None:
 
     An interpreter without petsc4py gets Debian's, unless it is conda's, whose other libraries would not fit.
     """
-    if not find_spec("petsc4py") and not os.path.isdir(os.path.join(sys.base_prefix, "conda-meta")):
-        debian_petsc.add_to_path()
     with _explained("PETSc"):
+        try:
+            import petsc4py  # noqa: F401
+        except ModuleNotFoundError:
+            if not os.path.isdir(os.path.join(sys.base_prefix, "conda-meta")):
+                debian_petsc.add_to_path()
         from petsc4py.lib import ImportPETSc
 
         petsc = ImportPETSc()
