@@ -10,6 +10,7 @@ from jobs.benchmark.contest import HEADER, contest
 from jobs.benchmark.efficiency import STUDIES
 from jobs.benchmark.helium import helium
 from jobs.benchmark.many import many
+from jobs.benchmark.schemes import schemes
 from jobs.benchmark.traffic import traffic
 from jobs.benchmark.works import WORKS
 
@@ -21,7 +22,7 @@ def print_table(rows: Iterable[Iterable[str]]) -> None:
 
 
 def main() -> None:
-    studies = STUDIES | {"atoms": atoms, "helium": helium, "many": many, "traffic": traffic}
+    studies = STUDIES | {"atoms": atoms, "helium": helium, "many": many, "schemes": schemes, "traffic": traffic}
     parts = [*WORKS, *studies]
     parser = argparse.ArgumentParser(prog="jobs/benchmark.sh", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all)")

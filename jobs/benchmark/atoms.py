@@ -9,9 +9,8 @@ from dataclasses import asdict, dataclass
 
 from app.runtime import THREAD_VARIABLES
 from jobs.benchmark.atom_works import ATOM_WORKS, AtomWork
-from jobs.benchmark.contest import REPEATS, SHORT
 from jobs.benchmark.pseudospectral import Pulse
-from jobs.benchmark.runs import HERE
+from jobs.benchmark.runs import HERE, REPEATS, SHORT
 from jobs.benchmark.tuning import Error, Settings
 
 BASELINE, PRODUCT = "pseudospectral.py", "with_schwarzwave.py"

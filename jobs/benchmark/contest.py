@@ -1,15 +1,15 @@
 """Time to a given accuracy, side by side."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jobs.benchmark import runs
-from jobs.benchmark.works import DIPOLE_ONLY, SAMPLES, Ladder, Work
+from jobs.benchmark.works import DIPOLE_ONLY, NO_ENERGY_ESTIMATE, NO_ESTIMATES, SAMPLES, Ladder, Work
 
 REFERENCE_ACCURACY = 3e-7
-SHORT, REPEATS = 5.0, 3  # a run of fewer seconds is repeated, and the fastest counts
 TIMED_STEPS = 20
 HEADER = "Work", "Contender", "Settings", "Error", "Seconds", "MiB", "Time ratio", "Memory ratio"
 
@@ -33,10 +33,9 @@ def contest(name: str, work: Work, search: bool, scaled: bool, with_idea: bool) 
 
     def cheapest(ladder: Ladder, start: Callable[[dict[str, Any]], runs.Run]) -> tuple[dict[str, Any], runs.Run]:
         for rung in ladder.rungs[0 if search else ladder.first :]:
-            if error_of(run := start(rung)) <= work.error:
+            if error_of(run := runs.fastest(partial(start, rung))) <= work.error:
                 break
-        again = [start(rung) for _ in range((REPEATS - 1) * (run.seconds < SHORT))]
-        return rung, min([run, *again], key=lambda run: run.seconds)
+        return rung, run
 
     def row(contender: str, rung: dict[str, Any], run: runs.Run) -> list[str]:
         error = "unknown" if run.scaled else f"{error_of(run):.1e}" + " MISSED" * (error_of(run) > work.error)
@@ -47,12 +46,11 @@ def contest(name: str, work: Work, search: bool, scaled: bool, with_idea: bool) 
         )
         return [name, contender, shown, error, seconds, f"{run.memory / 2**20:.0f}", *[f"{x:.2f}" for x in ratios]]
 
+    plain = NO_ESTIMATES if finer else [NO_ENERGY_ESTIMATE]
     job = work.job | ({"timed_steps": TIMED_STEPS} if scaled and finer else {})
     rung, ours = cheapest(work.ours, lambda rung: runs.schwarzwave(work.case, settings_of(work, rung)))
     yield row("Schwarzwave", rung, ours)
-    yield row(
-        "Schwarzwave", *cheapest(Ladder([{}], 0), lambda _: runs.schwarzwave(work.case, work.at_default_accuracy))
-    )
+    yield row("Schwarzwave", {}, runs.fastest(partial(runs.schwarzwave, work.case, settings_of(work, {}) + plain)))
     yield row("Fourier", *cheapest(work.fourier, lambda rung: runs.fourier(job | rung)))
     if work.idea and with_idea:
         yield row("iDEA", *cheapest(work.idea, lambda rung: runs.idea(job | rung)))

@@ -7,8 +7,8 @@ import time
 from collections.abc import Iterator
 
 from jobs.benchmark import runs
-from jobs.benchmark.contest import REPEATS
 from jobs.benchmark.model import scaling
+from jobs.benchmark.runs import REPEATS
 from jobs.benchmark.works import DIPOLE_ONLY_SETTINGS, LARGEST
 
 BLAS_RATE = """

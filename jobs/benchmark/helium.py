@@ -4,8 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from jobs.benchmark.contest import REPEATS
-from jobs.benchmark.runs import Run, schwarzwave
+from jobs.benchmark.runs import REPEATS, Run, schwarzwave
 
 GIBIBYTE = 2**30
 HEADER = "Case", "Seconds", "Multiple", "Of", "Target", "GiB", "Yield", "Its estimated error"

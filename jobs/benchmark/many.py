@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from jobs.benchmark import runs
-from jobs.benchmark.contest import REFERENCE_ACCURACY, REPEATS, SHORT
+from jobs.benchmark.contest import REFERENCE_ACCURACY
 from jobs.benchmark.helium import GIBIBYTE
 from jobs.benchmark.runs import Run
 from jobs.benchmark.works import DIPOLE_ONLY_SETTINGS
@@ -90,10 +90,10 @@ def beryllium() -> Iterator[list[str]]:
 def boron() -> Iterator[list[str]]:
     """Yields orbitals in full tensors, and the default. Both estimate their error."""
     case, settings = BORON[0], [*BORON[1], f"accuracy={BORON_ERROR}"]
-    tensors = _fastest(partial(runs.schwarzwave, case, [*settings, *TENSORS]))
+    tensors = runs.fastest(partial(runs.schwarzwave, case, [*settings, *TENSORS]))
     error = _judged(tensors.energy - BORON_ENERGY, BORON_ERROR)
     yield _row("B", "Full tensors", f"2 cells of {TENSOR_COUNT} orbitals", error, tensors)
-    run = _fastest(partial(runs.schwarzwave, case, settings))
+    run = runs.fastest(partial(runs.schwarzwave, case, settings))
     error = _judged(run.energy - BORON_ENERGY, BORON_ERROR)
     yield _row("B", "Determinants", f"accuracy {BORON_ERROR:g}", error, run, tensors, BORON_RATIO)
 
@@ -107,7 +107,7 @@ def carbon(with_pyscf: bool) -> Iterator[list[str]]:
     else:
         yield ["C", "PySCF", "skipped: it could not be installed" if with_pyscf else "skipped", *[""] * 6]
     for more, note in ([], ""), (["ground_state.estimate_error=false"], ", no error estimate"):
-        run = _fastest(partial(runs.schwarzwave, "carbon", [f"accuracy={CARBON_ERROR}", *more]))
+        run = runs.fastest(partial(runs.schwarzwave, "carbon", [f"accuracy={CARBON_ERROR}", *more]))
         error = _judged(run.energy - CARBON_ENERGY, CARBON_ERROR)
         yield _row("C", "Determinants", f"accuracy {CARBON_ERROR:g}{note}", error, run, other, CARBON_RATIO)
 
@@ -115,7 +115,7 @@ def carbon(with_pyscf: bool) -> Iterator[list[str]]:
 def _cheapest_pyscf() -> tuple[str, Run]:
     """Returns the first settings of the ladder that reach the error, or else the last, and their fastest run."""
     for rung in PYSCF_LADDER:
-        timings = {count: _fastest(partial(runs.pyscf, rung | {"electrons": 6}, count)) for count in PYSCF_THREADS}
+        timings = {count: runs.fastest(partial(runs.pyscf, rung | {"electrons": 6}, count)) for count in PYSCF_THREADS}
         threads, run = min(timings.items(), key=lambda timing: timing[1].seconds)
         if abs(run.energy - CARBON_ENERGY) <= CARBON_ERROR:
             break
@@ -124,13 +124,7 @@ def _cheapest_pyscf() -> tuple[str, Run]:
 
 @cache
 def _lithium(*settings: str) -> Run:
-    return _fastest(partial(runs.schwarzwave, "lithium-laser", list(settings)))
-
-
-def _fastest(start: Callable[[], Run]) -> Run:
-    first = start()
-    again = [start() for _ in range(REPEATS - 1)] if first.seconds < SHORT else []
-    return min([first, *again], key=lambda run: run.seconds)
+    return runs.fastest(partial(runs.schwarzwave, "lithium-laser", list(settings)))
 
 
 def _judged(error: float, target: float) -> str:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ import numpy as np
 HERE = Path(__file__).parent
 IDEA = "iDEA-latest==1.1.0"
 PYSCF = "pyscf==2.15.1"
+SHORT, REPEATS = 5.0, 3  # a run of fewer seconds is repeated, and the fastest counts
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,13 @@ def schwarzwave(case: str, settings: list[str], ranks: int = 2, profiled: bool =
         summary, table = json.loads(Path(folder, "summary.json").read_text()), Path(folder, "observables.csv")
         dipoles = np.genfromtxt(table, delimiter=",", names=True)["dipole_x"].tolist() if table.exists() else []
     return Run(seconds, summary["peak_memory_total"], summary["energy"], dipoles, summary=summary, log=log)
+
+
+def fastest(start: Callable[[], Run]) -> Run:
+    """Returns a run, or the fastest of a few if it is short."""
+    first = start()
+    again = [start() for _ in range(REPEATS - 1)] if first.seconds < SHORT else []
+    return min([first, *again], key=lambda run: run.seconds)
 
 
 def fourier(job: dict[str, Any]) -> Run:

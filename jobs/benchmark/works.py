@@ -6,6 +6,8 @@ from typing import Any
 SAMPLES = 40  # times at which dipoles are compared
 DIPOLE_ONLY = {"propagation.estimate_error": "false", "observables.ionisation": "false"}  # as the others give
 DIPOLE_ONLY_SETTINGS = [f"{key}={value}" for key, value in DIPOLE_ONLY.items()]
+NO_ENERGY_ESTIMATE = "ground_state.estimate_error=false"
+NO_ESTIMATES = [NO_ENERGY_ESTIMATE, *DIPOLE_ONLY_SETTINGS]
 
 
 @dataclass(frozen=True)

@@ -39,10 +39,13 @@ class IonStates:
     def transitions(self) -> Array:
         """The elements <k|a+_p a_q|l>, summed over spin, with the axes k, l, p, q."""
         orbitals, count = self.electrons[0], len(self.levels)
-        lowered = self.remainder.lowered(self.vectors).swapaxes(1, 2).reshape(orbitals * count, -1)
-        return np.ascontiguousarray(
-            (lowered @ lowered.T).reshape(orbitals, count, orbitals, count).transpose(1, 3, 0, 2)
-        )
+        lowered = self.remainder.lowered(self.vectors).swapaxes(1, 2).reshape(orbitals, count, -1)
+        table = np.empty((count, count, orbitals, orbitals))
+        for p in range(orbitals):  # one at a time, since a second such table might not fit
+            products = lowered[p:].reshape((orbitals - p) * count, -1) @ lowered[p].T
+            table[:, :, p:, p] = products.reshape(-1, count, count).transpose(1, 2, 0)
+            table[:, :, p, p:] = products.reshape(-1, count, count).transpose(2, 1, 0)
+        return table
 
     def matrices(self, one_body: Array) -> Array:
         """Returns the matrices among the ion states of one-electron matrices, which are on the last two axes."""

@@ -23,7 +23,7 @@ from solvers.errors import InputError
 from solvers.families.determinants.costs import DeterminantCosts
 from solvers.families.determinants.driven import ION_STATES, driven_guide, ion_guide
 from solvers.families.determinants.inner_cell import inner_cell
-from solvers.families.determinants.ions import Stirring, outskirts_of
+from solvers.families.determinants.ions import Stirring, outskirts_of, second_ions
 from solvers.families.determinants.mesh import axes_of, grid_of, outer_cells
 from solvers.families.determinants.natural import (
     energy_scale,
@@ -65,6 +65,7 @@ ION_STATES_PER_DIGIT = 2
 MOST_CHANNELS = 8  # of photoelectrons, since the inner cell must hold the ion in each
 DRIVEN_MEAN_FIELD = 0.5  # its share in the operator whose eigenfunctions make the diagonal best for a time step
 LEAST_WINDOW = 0.3  # hartree, above the lowest state of two electrons less, in which others are kept
+COUNTING_ORBITALS = 10  # beyond those of one spin's electrons, in which those states are counted for a plan
 SHELL_SIZE = 200_000  # determinants, from which an inner cell with outer ones has two shells
 HOPELESS_SIZE = 1e10  # determinants; if the first guide asks for more, better ones will not save the case
 MOST_PILOT_WORK = 1e9  # multiplications in one product with H; beyond it, no machine could hold the real solve
@@ -152,7 +153,9 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         shells = (
             1 + (sector._replace(orbitals=orbitals).size > SHELL_SIZE) if inner else min(request.cells or 2, orbitals)
         )
-        grid = grid_of(system.symmetry, axes, orbitals, shells, inner, per_side, _likely_channels(sector, basis, exits))
+        second = _second_count(terms, held, profiles, states, Stirring(field, frequency, window)) if inner else 0
+        likely = _likely_channels(sector, basis, exits, second)
+        grid = grid_of(system.symmetry, axes, orbitals, shells, inner, per_side, likely)
         request = replace(request, basis=basis, cells=1 + 2 * per_side if inner else shells)
         return cls(
             request=request,
@@ -174,7 +177,8 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         more = DeterminantBasis(
             more_orbitals(self.orbitals, system.dimension), basis.ion_states and basis.ion_states * 3 // 2 + 1
         )
-        return self._with(self._axes(self.degree + EXTRA_DEGREES), more)
+        at_rest = replace(self, field=0.0)  # only bound states are solved in it
+        return at_rest._with(self._axes(self.degree + EXTRA_DEGREES), more)
 
     def coarser(self, system: System) -> "DeterminantDesign":
         return self.with_degree(self.degree - 1)
@@ -297,7 +301,7 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
             min(len(old.shells) - 1, orbitals),
             self.inner,
             per_side,
-            _likely_channels(old.sector, basis, self.exits),
+            _likely_channels(old.sector, basis, self.exits, sum(old.channels[1:])),
         )
         return replace(self, request=replace(self.request, basis=basis), decomposition=grid)
 
@@ -373,15 +377,24 @@ def _level(profiles: list[Profile]) -> float:
     return float(profiles[0].levels[-1] + sum(profile.levels[0] - profile.potential.min() for profile in profiles[1:]))
 
 
-def _likely_channels(sector: Sector, basis: DeterminantBasis, exits: bool) -> tuple[int, ...]:
-    """Estimates the numbers of ion states. An odd number of electrons leaves the outer pair a choice of two spins."""
+def _second_count(terms: Terms, guide: Array, profiles: list[Profile], states: int, stirring: Stirring) -> int:
+    """Estimates the number of states of two electrons less, in the guide's first few orbitals."""
+    ranking = ranked(terms, guide, _level(profiles), energy_scale(profiles))[1]
+    orbitals = np.linalg.qr(ranking[:, : sector_of(terms, 0).up + COUNTING_ORBITALS])[0]
+    remainder = Remainder(sector_of(terms, orbitals.shape[1]), 2)
+    if remainder.size < 2:
+        return remainder.size
+    integrals = terms.integrals(*terms.fitted(orbitals, guide, DRIVEN_MEAN_FIELD))
+    return len(second_ions(remainder, integrals, states, stirring).levels)
+
+
+def _likely_channels(sector: Sector, basis: DeterminantBasis, exits: bool, second: int) -> tuple[int, ...]:
+    """Estimates the number of ion states, and adds that of two electrons less, which is `second`, if there are any."""
     if not (basis.ion_states and basis.orbitals):
         return ()
     first = Remainder(sector._replace(orbitals=basis.orbitals), 1)
-    second = min(1 + (sector.up + sector.down) % 2, first.next.size)
-    return (min(basis.ion_states + exits * second * basis.orbitals + 2 * sector.up, first.size), second)[
-        : 1 + bool(second)
-    ]
+    count = min(basis.ion_states + exits * second * basis.orbitals + 2 * sector.up, first.size)
+    return (count, second) if second else (count,)
 
 
 def _checked_count(request: MeshRequest[DeterminantBasis], sector: Sector, orbitals: int, nodes: int) -> int:

@@ -65,7 +65,7 @@ def outskirts_of(
     The number of states of two electrons less grows with `count` too.
     """
     first = Remainder(grid.sector, 1)
-    second = [_second_ions(first.next, integrals, count, stirring)] if first.next.size else []
+    second = [second_ions(first.next, integrals, count, stirring)] if first.next.size else []
     ions = (_first_ions(first, integrals, count, second if exits else []), *second)
 
     nodes, places, (kinetic,) = grid.outer_nodes, grid.outer_places, terms.kinetic
@@ -90,7 +90,9 @@ def _chain(coupling: Array, mean_field: Array) -> Array:
     return np.pad(chain, [(0, 0), (0, CHAIN - chain.shape[1])])
 
 
-def _second_ions(remainder: Remainder, integrals: Integrals, count: int, stirring: Stirring) -> IonStates:
+def second_ions(remainder: Remainder, integrals: Integrals, count: int, stirring: Stirring) -> IonStates:
+    """Returns the states of two electrons less that go with the ion's lowest `count`."""
+
     def with_sign(sign: int, states: Array) -> Array:
         return (states - sign * remainder.spins_swapped(states)) / 2
 
