@@ -22,6 +22,7 @@ from meshes.symmetry import Box
 from meshes.tensors import Array
 from solvers.backend.scatter import BLOCK
 from solvers.distributed.determinant_space import DeterminantSpace
+from solvers.distributed.determinant_tables import SUMMING_RANKS
 from solvers.distributed.exchange import Exchange
 from solvers.distributed.pair_space import PairSpace
 from solvers.distributed.space import Space
@@ -101,6 +102,8 @@ def _stage_of_determinants(space: DeterminantSpace, owners: dict[Box, int], rank
     fill = _delivery(space, owners, ranks, lambda own: own.tables(COMPLEX).exchange)
     tables = space.tables(COMPLEX).parts
     reductions = [COMPLEX.itemsize * prod(edge_shape(tables[left].shape, left)) for left in (2, 1)]
+    if ranks >= SUMMING_RANKS:
+        reductions += 2 * [table.nbytes for table in tables[:2]]
     by_outer = [[box for box in owners if len(grid.outer_sites(box)) == left] for left in range(3)]
     holds_inner = np.isin(np.arange(ranks), [owners[box] for box in by_outer[0]])
 

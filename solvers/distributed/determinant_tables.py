@@ -6,6 +6,7 @@ from math import sqrt
 from typing import TYPE_CHECKING
 
 import numpy as np
+from mpi4py import MPI
 
 from meshes.axis import length, shifted
 from meshes.fock.sector import as_real, from_real
@@ -16,6 +17,9 @@ from solvers.distributed.exchange import Exchange, Piece
 
 if TYPE_CHECKING:
     from solvers.distributed.determinant_space import DeterminantSpace
+
+# From so many ranks on, the tables that all need whole are summed. Else their few owners would send them to each rank.
+SUMMING_RANKS = 4
 
 
 class Tables:
@@ -29,13 +33,18 @@ class Tables:
         grid, size = self._grid, self._grid.line_size
         shapes = [grid.sector.shape, *[(size, count, *[size] * k) for k, count in enumerate(grid.channels)]]
         self.parts = [np.zeros(shape, dtype) for shape in shapes]
+        self._summed = self.parts[:2] if space.comm.size >= SUMMING_RANKS else []
         self._pieces = [Piece(box, box, region) for box, region in self._wanted(whole)]
         self.exchange = Exchange(space, self._pieces) if space.comm.size > 1 else None
 
     def fill(self, state: Array) -> list[Array]:
         """Enters a state, and returns the tables. They are valid until the next call. It is collective."""
+        for table in self._summed:
+            table[...] = 0
         for box, block in zip(self._space.boxes, self._space.blocks(state), strict=True):
             self._write(box, block)
+        for table in self._summed:
+            self._space.comm.Allreduce(MPI.IN_PLACE, table)
         for piece, block in zip(self._pieces, self.exchange.fetch(state) if self.exchange else (), strict=True):
             self._write(piece.source, block, piece.region)
         return self.parts
@@ -82,7 +91,7 @@ class Tables:
         surroundings = [part for box in space.boxes for part in self._surroundings(grid.outer_sites(box))]
         for box, owner in space.owners.items():
             outer, everything = grid.outer_sites(box), tuple(slice(0, size) for size in grid.shape(box))
-            if owner == space.comm.rank:
+            if owner == space.comm.rank or len(outer) < len(self._summed):
                 continue
             if whole or len(outer) < 2:
                 yield box, everything

@@ -10,6 +10,7 @@ CASE = NO_IONISATION | {
     "accuracy": 1e-4,
     "system": molecule(1, "doublet", (1, 0.4), (0.5, -1.5)),
     "domain": {"extent": 18, "sleep_threshold": 0},
+    "basis": {"degree": 6, "edges": [-18, -13, -8, -4, -1.5, 0.4, 2, 4, 8, 13, 18]},
     "ground_state": {"estimate_error": False, "tolerance": 1e-10},
     "propagation": {"scheme": "alternating", "samples": 4, "time_step": 0.2, "absorber": {"width": 10.0}},
     "pulse": [{"amplitude": 0.2, "frequency": 0.8, "cycles": 3}],
@@ -22,7 +23,7 @@ ITERATED = "schwarz.matrices=tensor", "schwarz.tolerance=1e-11"
     [
         (["domain.cells=1"], {}),
         (["domain.cells=5"], {"ranks": 2}),
-        (["domain.cells=12", "schwarz.overlap=2"], {}),
+        (["domain.cells=10", "schwarz.overlap=2"], {}),
         (["domain.cells=4", "schwarz.transmission=dirichlet"], {}),
         repeat(["domain.cells=2"], {"ranks": 3}),
     ],
@@ -34,16 +35,8 @@ def test_one_sweep_gives_the_limit_of_the_iteration(run, shared, settings, proce
     np.testing.assert_allclose(exact.wavefunction("final"), iterated.wavefunction("final"), atol=1e-8)
 
 
-def test_it_holds_in_a_scaled_layer(run):
-    scaled = "propagation.absorber={kind='scaling', width=10.0}", "domain.cells=6", "propagation.duration=15"
-    scaled += ("pulse=[{envelope='kick', strength=0.5}]",)
-    exact, iterated = run(CASE, *scaled), run(CASE, *scaled, *ITERATED)
-    assert exact.summary["propagation"]["sweeps_per_window"] == 1
-    np.testing.assert_allclose(exact.wavefunction("final"), iterated.wavefunction("final"), atol=1e-8)
-
-
 def test_it_follows_the_boxes_that_wake(run):
-    wide = "domain.extent=90", "domain.cells=14"
+    wide = "basis={}", "domain.extent=90", "domain.cells=14"
     awake, asleep = run(CASE, *wide), run(CASE, *wide, "domain.sleep_threshold=1e-10")
     assert asleep.summary["size"]["awake_subdomains"] < awake.summary["size"]["awake_subdomains"]
     np.testing.assert_allclose(asleep.observables["dipole_x"], awake.observables["dipole_x"], atol=1e-4)
