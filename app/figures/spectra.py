@@ -25,7 +25,7 @@ from meshes.tensors import Array
 HARMONICS, ABSORPTION, ELECTRONS = (f"spectra/{name}" for name in ("harmonics", "absorption", "photoelectrons"))
 LEAST_ORDER = 7.5  # that the axis reaches, however weak the pulse
 MOST_CHANNELS = 6
-ION_COLOURS = "C0", "C2", "C3", "C4", "C5", "C8"  # of an atom's channels; the others are the marks' and the floor's
+ION_COLOURS = "C0", "C2", "C3", "C4", "C5", "C8"  # of the channels; the others are the marks' and the floor's
 HIDDEN = 0.01  # of an axis; a mark nearer to its start lies under the frame
 MOMENTUM_DECADES = 4
 LEGEND_ROOM = 300  # the factor by which a logarithmic axis reaches above its curves, to hold a legend
@@ -123,8 +123,9 @@ def _photoelectrons(source: Source, axes: Axes) -> None:
     axes.plot(energies, total, color="0.15", linewidth=1.6 if channels else 0.9, label="total" if channels else None)
     for number in range(min(channels, MOST_CHANNELS)):
         part = source.array(f"{ELECTRONS}/channel_{number}")
-        colour = ION_COLOURS[number] if source.is_coupled else None
-        axes.plot(energies, part, color=colour, linewidth=0.9, label=f"ion in {_ion_level(source, number)}")
+        axes.plot(
+            energies, part, color=ION_COLOURS[number], linewidth=0.9, label=f"ion in {_ion_level(source, number)}"
+        )
     quiver = _strongest_pulse(source).get("ponderomotive_energy") or 0.0
     last = min(max(12 * quiver, occupied(energies, total, 1e-10)[1]), energies[-1])
     shown = total[energies <= last]
@@ -153,7 +154,9 @@ def _momenta(source: Source, axes: Axes) -> None:
     if len(channels) > 1:
         axes.plot(momenta, chances, color="0.15", linewidth=1.6, label="total")
         for number, part in enumerate(channels[:MOST_CHANNELS]):
-            axes.plot(momenta, part, linewidth=0.9, label=f"ion in {_ion_level(source, number)}")
+            axes.plot(
+                momenta, part, color=ION_COLOURS[number], linewidth=0.9, label=f"ion in {_ion_level(source, number)}"
+            )
     else:
         axes.plot(momenta, chances, color="0.15", linewidth=0.8)
     log_range(axes, chances, 12, headroom=LEGEND_ROOM if len(channels) > 1 else 3)

@@ -12,6 +12,8 @@ from solvers.schwarz.subdomains import Subdomains
 from solvers.settings.record import Record
 from solvers.settings.schwarz import SchwarzSettings
 
+PLAIN_SWEEPS = 6  # after which those that may stall are mixed; empirical
+
 
 class Relaxation:
     """The Schwarz iteration over a window of stages. All methods are collective."""
@@ -32,6 +34,8 @@ class Relaxation:
             record.residuals.append(self._largest(residuals, stages))
             if record.converged(self._settings):
                 return
+            if not anderson and self._subdomains.may_stall and record.sweeps >= PLAIN_SWEEPS:
+                anderson = Anderson(self._space)
             before = np.array(states) if anderson else None
             change, mismatch = self._subdomains.correct(stages, residuals, states)
             if stages[-1].weight:

@@ -78,6 +78,7 @@ class Subdomains(ABC):
     form: str  # of the local matrices
     exact = False  # one sweep solves a stage, from no guess
     repeatable = True  # further sweeps on what one leaves bring it nearer to the solution
+    may_stall = False  # the sweeps of a long time step may need Anderson's mixing to converge
 
     def __init__(self, space: Space) -> None:
         self.space = space

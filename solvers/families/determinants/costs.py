@@ -7,9 +7,10 @@ from meshes.fock.remainder import Remainder
 from meshes.symmetry import Box
 from solvers.resolution.costs import Census, Costs, Phase, Sizes
 
-# Bytes per value, calibrated on the peaks of `carbon` and `beryllium-laser`; docs/clusters.md checks them.
-FLOW_BYTES, STEP_BYTES = 160, 280  # for each unknown, shared among the ranks
-TABLE_BYTES = 40  # for each real value of the whole tables, on every rank
+# Bytes per value, calibrated on the peaks of carbon, oxygen and both bundled pulses.
+FLOW_BYTES, STEP_BYTES = 80, 280  # for each unknown, shared among the ranks
+TABLE_BYTES = 20  # for each real value of the whole tables, on every rank
+SCRATCH_BYTES, MOST_SCRATCH_BYTES = 200, 2 * 10**8  # likewise; a larger state is worked on in parts
 PAIR_BYTES = 40  # for each integral of the pair term, with those of the orbitals' improvement
 ANALYSIS_BYTES = 400  # for each determinant and orbital, to tell bound from free after a pulse
 MOST_ANALYSIS_BYTES = 4 * 10**9  # since that keeps fewer channels of a large state
@@ -46,6 +47,7 @@ class DeterminantCosts(Costs):
             remainder = Remainder(sector, left)
             tables += count * grid.line_size**left
             each += 8 * count * (4 * remainder.size + 2 * n * remainder.next.size + count * (n**2 + 2 * grid.line_size))
+        each += min(int(SCRATCH_BYTES * tables), MOST_SCRATCH_BYTES)
         if grid.channels and phase.stages:
             each += min(ANALYSIS_BYTES * n * sector.size, MOST_ANALYSIS_BYTES)
         return (STEP_BYTES if phase.stages else FLOW_BYTES) * census.unknowns, each + TABLE_BYTES * width * tables

@@ -39,6 +39,7 @@ class DeterminantSubdomains(Subdomains):
 
     form = "tensor"
     repeatable = False
+    may_stall = True  # since the boxes of pairs leave out the ions' transitions
     space: DeterminantSpace
     hamiltonian: DeterminantHamiltonian
 
