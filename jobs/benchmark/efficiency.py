@@ -11,6 +11,7 @@ from jobs.benchmark.model import scaling
 from jobs.benchmark.runs import REPEATS
 from jobs.benchmark.works import DIPOLE_ONLY_SETTINGS, LARGEST
 
+TURNS = 2  # of the long runs
 BLAS_RATE = """
 import sys, timeit, numpy as np
 a = np.ones((1024, 1024), sys.argv[1])
@@ -30,17 +31,16 @@ if total := comm.reduce(machine.peak_memory()):
 
 def ranks() -> Iterator[list[str]]:
     """With default settings. One and two ranks take turns, and the fastest run of each counts."""
-    yield ["Work", "One rank, s", "Two ranks, s", "Speed-up", "Local work", "Its seconds", "Gflop/s", "BLAS", "Share"]
+    yield ["Work", "One rank, s", "Two ranks, s", "Speed-up", "Local products, s", "Gflop/s", "BLAS", "Share"]
     for name, (case, settings) in LARGEST.items():
-        turns = [[runs.schwarzwave(case, settings, count, profiled=True) for count in (1, 2)] for _ in range(REPEATS)]
+        turns = [[runs.schwarzwave(case, settings, count, profiled=True) for count in (1, 2)] for _ in range(TURNS)]
         one, two = (min(column, key=lambda run: run.seconds) for column in zip(*turns, strict=True))
         driven = bool(two.dipoles)
         peak = _blas_rate("complex" if driven else "float")
         start = [name, f"{one.seconds:.1f}", f"{two.seconds:.1f}", f"{one.seconds / two.seconds:.2f}"]
-        for event in ["SplitLocalStep"] if driven else ["LocalSolve", "LocalMult"]:
-            seconds, rate = two.logged(event, "Propagation" if driven else "Ground state")
-            yield [*start, event, f"{seconds:.1f}", f"{rate / 1e9:.0f}", f"{peak / 1e9:.0f}", f"{rate / peak:.2f}"]
-            start = [""] * len(start)
+        seconds, rate = two.logged(*(("SplitLocalStep", "Propagation") if driven else ("LocalMult", "Ground state")))
+        local = [f"{seconds:.1f}", f"{rate / 1e9:.0f}", f"{peak / 1e9:.0f}", f"{rate / peak:.2f}"]
+        yield [*start, *(local if rate else [""] * len(local))]
 
 
 def growth() -> Iterator[list[str]]:

@@ -93,5 +93,6 @@ WORKS = {
         _steps((240, 1400), (270, 1600), (288, 2000)),
     ),
 }
-LARGEST = {name: (WORKS[name].case, WORKS[name].at_default_accuracy) for name in ("Be", "helium-400", "lithium-laser")}
-LARGEST["B"] = "beryllium", ["system={electrons=5, nuclei=[{charge=5}]}", "accuracy=1e-4"]
+LARGEST = {name: (WORKS[name].case, WORKS[name].at_default_accuracy) for name in ("helium-400", "lithium-laser")}
+LARGEST["helium-xuv"] = "helium-xuv", []
+LARGEST["N"] = "carbon", ["system={electrons=7, nuclei=[{charge=7}]}", "accuracy=3e-5"]

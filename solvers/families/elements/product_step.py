@@ -112,10 +112,14 @@ class ProductStep:
                 for moments, factor, sleeper in self._lost[number]:
                     lost[sleeper] += factor * sqrt(np.vdot(moments, moments).real)
         with profiling.timed(profiling.EXCHANGE):
-            self._mailbox.deliver()
+            self._mailbox.send()
+            if values:  # meanwhile; the other boxes share this memory
+                self._cores[0][...] = values[0].reshape(self._cores[0].shape)
+            self._mailbox.wait()
         with profiling.timed(profiling.LOCAL_STEP, self._flops):
             for number, (own, (place, shape)) in enumerate(zip(values, space.places, strict=True)):
-                self._cores[number][...] = own.reshape(shape)
+                if number:
+                    self._cores[number][...] = own.reshape(shape)
                 for margin, message in self._incoming[number]:
                     margin[...] = message
                 for margin in self._zeros[number]:
