@@ -33,7 +33,12 @@ WORKS = [
         1e-3,
         {"split": "accuracy=1e-4", "alternating": f"accuracy=1e-4 propagation.time_step=0.27 {LOOSE}"},
     ),
-    ("lithium-laser", REFERENCE_ACCURACY, 1e-3, {"split": "accuracy=1e-4", "alternating": f"accuracy=1e-4 {LOOSE}"}),
+    (
+        "lithium-laser",
+        REFERENCE_ACCURACY,
+        1e-3,
+        {"split": "accuracy=1e-4", "alternating": "accuracy=5e-5 propagation.time_step=1.05 schwarz.tolerance=1e-3"},
+    ),
 ]
 
 
