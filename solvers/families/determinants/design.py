@@ -26,8 +26,8 @@ from solvers.families.determinants.inner_cell import inner_cell
 from solvers.families.determinants.ions import Stirring, outskirts_of, second_ions
 from solvers.families.determinants.mesh import axes_of, grid_of, outer_cells
 from solvers.families.determinants.natural import (
+    FirstOrder,
     energy_scale,
-    improved_guide,
     pilot_guides,
     pilot_orbitals,
     pool_of,
@@ -228,10 +228,13 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         from solvers.backend.agreement import on_first_rank
         from solvers.distributed.determinant_space import DeterminantSpace
 
-        solved = None
-        if known and not self.driven:
-            solved = known.space, np.stack([known.space.whole(state)[0] for state in known.states], -1), known.energies
-        orbitals, integrals, outer = on_first_rank(comm, lambda: self._functions(system, solved))
+        improved = None
+        if known and not self.driven:  # all ranks share this, which takes about as long as the solve
+            states = np.stack([known.space.whole(state)[0] for state in known.states], -1)
+            theory = on_first_rank(comm, lambda: self._theory(system, known.space, states))
+            part = theory.density_matrix(states, np.array(known.energies), (comm.rank, comm.size))
+            improved = theory.guide(known.space.total(part))
+        orbitals, integrals, outer = on_first_rank(comm, lambda: self._functions(system, improved))
         grid = replace(self.decomposition, channels=tuple(len(ions.levels) for ions in outer.ions) if outer else ())
         awake = set(owners or self.awake or grid.stored_boxes)
         boxes = [box for box in grid.stored_boxes if box in awake or len(grid.outer_sites(box)) < 2]
@@ -305,18 +308,18 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         )
         return replace(self, request=replace(self.request, basis=basis), decomposition=grid)
 
-    def _functions(
-        self, system: System, solved: "tuple[DeterminantSpace, Array, list[float]] | None"
-    ) -> tuple[Array, Integrals, Outskirts | None]:
-        """Returns the orbitals and all that follows from them. Any states that are `solved` already improve them."""
+    def _theory(self, system: System, solved: "DeterminantSpace", states: Array) -> FirstOrder:
+        """Returns the perturbation theory on this design's axes, for eigenstates in another space."""
+        terms = Terms(system, self.decomposition.axes)
+        left, _, right = np.linalg.svd(resampled(solved.whole_orbitals, solved.quadrature, terms.axes), False)
+        pool = pool_of(terms, self.profiles, pool_size(self.orbitals, self.request.tolerances.energy))
+        return FirstOrder(terms, pool, left @ right, states, energy_scale(self.profiles))
+
+    def _functions(self, system: System, improved: Array | None) -> tuple[Array, Integrals, Outskirts | None]:
+        """Returns the orbitals and all that follows from them, for an `improved` guide or else the design's own."""
         grid, gap = self.decomposition, energy_scale(self.profiles)
-        terms, guide = Terms(system, grid.axes), _held(self.guide, self.guide_axes, grid)
-        if solved:
-            left, _, right = np.linalg.svd(
-                resampled(solved[0].whole_orbitals, solved[0].quadrature, grid.axes), full_matrices=False
-            )
-            pool = pool_of(terms, self.profiles, pool_size(self.orbitals, self.request.tolerances.energy))
-            guide = improved_guide(terms, pool, left @ right, solved[1], np.array(solved[2]), gap)
+        terms = Terms(system, grid.axes)
+        guide = _held(self.guide, self.guide_axes, grid) if improved is None else improved
         orbitals = np.linalg.qr(ranked(terms, guide, _level(self.profiles), gap)[1][:, : self.orbitals])[0]
         if orbitals.shape[1] < self.orbitals:  # the guide has run out, so smooth functions fill up
             pool = _held(pool_of(terms, self.profiles, 2 * self.orbitals).reshape(*terms.shape, -1), grid.axes, grid)

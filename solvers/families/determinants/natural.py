@@ -10,7 +10,7 @@ from math import comb, log10
 
 import numpy as np
 
-from meshes.fock.integrals import add_opposite_lowered, antisymmetric, chunks, pair_tables
+from meshes.fock.integrals import Share, add_opposite_lowered, antisymmetric, chunks, pair_tables
 from meshes.fock.remainder import Remainder
 from meshes.fock.sector import DOWN, UP, Sector
 from meshes.fock.strings import ladder
@@ -110,21 +110,8 @@ def energy_scale(profiles: list[Profile]) -> float:
 
 def improved_guide(terms: Terms, pool: Array, orbitals: Array, states: Array, energies: Array, gap: float) -> Array:
     """Returns the guide that follows from eigenstates in these orbitals, on average over the states."""
-    sector, count = sector_of(terms, orbitals.shape[1]), orbitals.shape[1]
-    lowered = [sector.lowered(states, spin).reshape(count, -1) for spin in (UP, DOWN) if sector[1 + spin]]
-    occupations, natural = np.linalg.eigh(sum(rows @ rows.T for rows in lowered))
-    del lowered
-    mean_field = terms.mean_field(orbitals @ natural * np.sqrt(np.maximum(occupations, 0)))
-    theory = _FirstOrder(terms, orbitals, added_to(orbitals, pool), mean_field, gap)
-    matrix = theory.density_matrix(sector, states, energies)
-    if sector.down:
-        matrix += (
-            matrix
-            if sector.up == sector.down
-            else theory.density_matrix(sector.swapped, states.swapaxes(0, 1), energies)
-        )
-    weights, vectors = np.linalg.eigh(matrix / states.shape[2])
-    return np.hstack([orbitals, theory.outside]) @ vectors * np.sqrt(np.maximum(weights, FILLER))
+    theory = FirstOrder(terms, pool, orbitals, states, gap)
+    return theory.guide(theory.density_matrix(states, energies))
 
 
 def ranked(terms: Terms, guide: Array, level: float, gap: float) -> tuple[Array, Array]:
@@ -139,11 +126,16 @@ def ranked(terms: Terms, guide: Array, level: float, gap: float) -> tuple[Array,
     return sizes**2, basis @ (vectors / roots)
 
 
-class _FirstOrder:
-    """The amplitudes with which up electrons leave the orbitals for the functions `outside`."""
+class FirstOrder:
+    """The amplitudes with which the electrons of eigenstates leave their orbitals, for other functions of a pool."""
 
-    def __init__(self, terms: Terms, orbitals: Array, outside: Array, mean_field: Array, gap: float) -> None:
-        self._levels, self.outside = levels, outside = terms.canonical(outside, mean_field)
+    def __init__(self, terms: Terms, pool: Array, orbitals: Array, states: Array, gap: float) -> None:
+        self._sector = sector = sector_of(terms, orbitals.shape[1])
+        lowered = (sector.lowered(states, spin).reshape(sector.orbitals, -1) for spin in (UP, DOWN) if sector[1 + spin])
+        occupations, natural = np.linalg.eigh(sum(rows @ rows.T for rows in lowered))
+        mean_field = terms.mean_field(orbitals @ natural * np.sqrt(np.maximum(occupations, 0)))
+        levels, outside = terms.canonical(added_to(orbitals, pool), mean_field)
+        self._levels, self._functions = levels, np.hstack([orbitals, outside])
         # Beside a second electron outside, each feels half an electron less, on average.
         self._paired_levels = levels - np.sum(mean_field * outside**2, 0) / (2 * max(terms.system.electrons - 1, 1))
         fields, crossing = terms.fields(orbitals), products(outside, orbitals)
@@ -152,22 +144,45 @@ class _FirstOrder:
         fields = terms.potentials(crossing.reshape(len(outside), -1)).reshape(crossing.shape)
         self._doubles = pair_matrix(fields, crossing)
 
-    def density_matrix(self, sector: Sector, states: Array, energies: Array) -> Array:
-        """Returns the up electrons' density matrix, on the orbitals and then the functions outside."""
-        n, lowered = sector.orbitals, sector.lowered(states, UP)
+    def density_matrix(self, states: Array, energies: Array, share: Share = (0, 1)) -> Array:
+        """Returns the states' mean density matrix, or one share of the terms that add up to it."""
+        sector, (number, parts) = self._sector, share
+        matrix = self._of_up_electrons(sector, states, energies, share)
+        if sector.up == sector.down:
+            matrix *= 2
+        elif sector.down:  # in reverse, since the first share has the most work
+            matrix += self._of_up_electrons(
+                sector.swapped, states.swapaxes(0, 1), energies, (parts - 1 - number, parts)
+            )
+        return matrix / states.shape[2]
+
+    def guide(self, matrix: Array) -> Array:
+        """Returns the guide for a whole `density_matrix`."""
+        weights, vectors = np.linalg.eigh(matrix)
+        return self._functions @ vectors * np.sqrt(np.maximum(weights, FILLER))
+
+    def _of_up_electrons(self, sector: Sector, states: Array, energies: Array, share: Share) -> Array:
+        """Returns a share of the up electrons' density matrix, on the orbitals and then the functions outside."""
+        n, size = sector.orbitals, self._functions.shape[1]
         energies = energies + CORRELATED * (self._integrals.diagonal(sector).min() - energies[0])
+        matrix = np.zeros((size, size)) if share[0] else self._with_one_outside(sector, states, energies)
+        for images, rest in self._double_images(sector, states, share) if size > n else ():
+            costs = np.add.outer(np.add.outer(self._paired_levels, self._paired_levels), rest[..., None] - energies)
+            rows = np.divide(images.reshape(costs.shape), np.maximum(costs, self._gap, out=costs), out=costs)
+            rows = rows.reshape(size - n, -1)
+            matrix[n:, n:] += rows @ rows.T
+        return matrix
+
+    def _with_one_outside(self, sector: Sector, states: Array, energies: Array) -> Array:
+        """Returns the part of that matrix in which at most one electron is outside."""
+        lowered = sector.lowered(states, UP)
         amplitudes = self._single_images(sector, states, lowered)
         costs = self._integrals.diagonal(sector.changed(UP, -1))[..., None] - energies
         for level, row in zip(self._levels, amplitudes, strict=True):
             row /= -np.maximum(level + costs, self._gap)
-        inside, outside = lowered.reshape(n, -1), amplitudes.reshape(len(amplitudes), lowered[0].size)
+        inside, outside = lowered.reshape(sector.orbitals, -1), amplitudes.reshape(len(amplitudes), lowered[0].size)
         across = outside @ inside.T
-        matrix = np.block([[inside @ inside.T, across.T], [across, outside @ outside.T]])
-        for images, rest in self._double_images(sector, states) if len(outside) else ():
-            costs = np.add.outer(np.add.outer(self._paired_levels, self._paired_levels), rest[..., None] - energies)
-            rows = (images.reshape(costs.shape) / np.maximum(costs, self._gap)).reshape(len(outside), -1)
-            matrix[n:, n:] += rows @ rows.T
-        return matrix
+        return np.block([[inside @ inside.T, across.T], [across, outside @ outside.T]])
 
     def _single_images(self, sector: Sector, states: Array, lowered: Array) -> Array:
         """Returns the part of H times the states that has one up electron outside, by its function."""
@@ -184,12 +199,12 @@ class _FirstOrder:
                 images[:, :, columns] += back.raised(table.swapaxes(1, 2)).swapaxes(0, 1)
         return images
 
-    def _double_images(self, sector: Sector, states: Array) -> Iterator[tuple[Array, Array]]:
+    def _double_images(self, sector: Sector, states: Array, share: Share) -> Iterator[tuple[Array, Array]]:
         """Yields parts with an up electron and any other outside, each with the energies of the rest."""
         n = sector.orbitals
         if sector.down:
             rest = self._integrals.diagonal(sector.changed(UP, -1).changed(DOWN, -1)).T
-            for rests, table in pair_tables(sector, states):
+            for rests, table in pair_tables(sector, states, share):
                 yield self._doubles @ table.reshape(n * n, -1), rest[:, rests]
         if sector.up > 1:
             matrix, pairs, rest = (
@@ -198,6 +213,6 @@ class _FirstOrder:
                 self._integrals.diagonal(sector.changed(UP, -2)),
             )
             for columns in chunks(
-                states.shape[1], len(matrix) * pairs.shape[1] * states.shape[2], pairs.shape[1], (0, 1)
+                states.shape[1], len(matrix) * pairs.shape[1] * states.shape[2], pairs.shape[1], share
             ):
                 yield matrix @ pairs.lowered(states[:, columns]).reshape(comb(n, 2), -1), rest[:, columns]
