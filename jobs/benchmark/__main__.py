@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md. All parts together take about 70 minutes."""
+"""Prints the tables of docs/performance.md. All parts together take about 90 minutes."""
 
 import argparse
 from collections.abc import Iterable

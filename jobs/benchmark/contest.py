@@ -39,7 +39,10 @@ def contest(name: str, work: Work, search: bool, scaled: bool, with_idea: bool) 
 
     def row(contender: str, rung: dict[str, Any], run: runs.Run) -> list[str]:
         error = "unknown" if run.scaled else f"{error_of(run):.1e}" + " MISSED" * (error_of(run) > work.error)
-        shown = ", ".join(f"{key.split('.')[-1]} {value}" for key, value in rung.items()) or "default accuracy"
+        shown = (
+            ", ".join(f"{key.split('.')[-1]} {value}" for key, value in rung.items())
+            or "default accuracy, no estimates"
+        )
         seconds, ratios = (
             f"{run.seconds:.1f}" + " (scaled)" * run.scaled,
             (run.seconds / ours.seconds, run.memory / ours.memory),
@@ -51,6 +54,8 @@ def contest(name: str, work: Work, search: bool, scaled: bool, with_idea: bool) 
     rung, ours = cheapest(work.ours, lambda rung: runs.schwarzwave(work.case, settings_of(work, rung)))
     yield row("Schwarzwave", rung, ours)
     yield row("Schwarzwave", {}, runs.fastest(partial(runs.schwarzwave, work.case, settings_of(work, {}) + plain)))
+    defaults = runs.fastest(partial(runs.schwarzwave, work.case, work.settings))
+    yield row("Schwarzwave", {"all": "defaults"}, defaults)
     yield row("Fourier", *cheapest(work.fourier, lambda rung: runs.fourier(job | rung)))
     if work.idea and with_idea:
         yield row("iDEA", *cheapest(work.idea, lambda rung: runs.idea(job | rung)))

@@ -84,7 +84,7 @@ def forms() -> Iterator[list[str]]:
 def estimates() -> Iterator[list[str]]:
     """A default run on one rank, over one with no ionisation probability and no error estimate."""
     yield ["Case", "Without, s", "With, s", "Ratio"]
-    for case in ("helium", "helium-laser", "hydrogen-hhg", "hydrogen-800nm", "lithium-laser"):
+    for case in ("helium", "hydrogen-hhg", "hydrogen-800nm"):
         bare, whole = (runs.schwarzwave(case, settings, 1).seconds for settings in (DIPOLE_ONLY_SETTINGS, []))
         yield [f"`{case}`", f"{bare:.1f}", f"{whole:.1f}", f"{whole / bare:.1f}"]
 

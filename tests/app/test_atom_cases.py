@@ -131,6 +131,7 @@ def test_plan_and_job_share_the_channels_of_one_cell(capsys, tmp_path):
     assert "--ntasks=8" in (tmp_path / "job").read_text()
 
 
+@pytest.mark.validation
 def test_converge_varies_the_channels_too(tmp_path):
     (tmp_path / "case.toml").write_text(tomli_w.dumps(driven(HYDROGEN, pulse(0.08, 0.25, 2), accuracy=1e-3)))
     words = ["converge", str(tmp_path / "case.toml"), "--output", str(tmp_path / "study")]

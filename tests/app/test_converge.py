@@ -131,6 +131,7 @@ def test_yields_are_judged_relative_to_their_size_and_resuming_repeats_no_run(at
     assert "5.0e-01*" in line
 
 
+@pytest.mark.validation
 def test_a_stopped_study_goes_on_under_mpi_to_the_same_table(atom, tmp_path):
     folder, steps = tmp_path / "study", read_result(atom / "base").summary["propagation"]["steps"]
     assert main(words(folder, ATOM, "--set=checkpoint.wall_time=1e-3")) == 75

@@ -33,7 +33,7 @@ def test_there_are_eight():
     ("name", "settings"),
     [
         *[(name, []) if name in QUICK else repeat(name, []) for name in CASES],
-        ("paper-ground-1", ["ground_state.horizon=2"]),
+        repeat("paper-ground-1", ["ground_state.horizon=2"]),
     ],
     ids=str,
 )
@@ -71,6 +71,7 @@ def test_the_orthogonality_table(run, capsys):
     assert f"{table[0, 4]:.1e}" in capsys.readouterr().out
 
 
+@pytest.mark.validation
 def test_heat_tends_to_its_closed_form(run):
     def error(*settings):
         result = run("paper-heat", STEPWISE, "propagation={equation='heat',duration=4,samples=2}", *settings)

@@ -49,6 +49,7 @@ def check_both_spellings(programs, folder, home):
     assert "lithium" in succeeds([programs / "schwarzwave", "cases"], folder)
 
 
+@pytest.mark.validation
 def test_a_wheel_built_from_the_sdist_runs_cases_outside_the_checkout(tmp_path):
     source, programs = copy_of_checkout(tmp_path / "source"), borrowing_environment(tmp_path / "environment")
     build = "import sys; from setuptools.build_meta import build_sdist; build_sdist(sys.argv[1])"

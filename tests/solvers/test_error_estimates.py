@@ -153,8 +153,8 @@ def test_a_yield_below_its_noise_is_an_upper_bound(run, capsys):
 @pytest.mark.parametrize(
     "settings",
     [
-        ["basis={kind='gaussian',count=12}", "domain.extent=12"],
-        ["parallel.ranks_per_subdomain=2", "observables.photoelectrons=true", "observables.points=20"],
+        repeat(["basis={kind='gaussian',count=12}", "domain.extent=12"]),
+        repeat(["parallel.ranks_per_subdomain=2", "observables.photoelectrons=true", "observables.points=20"]),
         ["initial.state='(x1 - x2) * exp(-(x1^2 + x2^2) / 2)'", "system.spin=none"],
     ],
     ids=["gaussians", "teams", "initial"],

@@ -66,7 +66,8 @@ def test_the_harmonic_potential_theorem_holds_roughly_in_few_orbitals(run):
     np.testing.assert_allclose(table["dipole_x"], exact, atol=5e-3 * np.abs(exact).max())
 
 
-@pytest.mark.parametrize("ranks", [2, repeat(5)])
+@validation
+@pytest.mark.parametrize("ranks", [2, 5])
 def test_a_run_that_stops_goes_on_with_other_ranks(run, ranks):
     settings = *REDUCED, "schwarz.tolerance=1e-10", "domain.cells=5", "domain.sleep_threshold=1e-9"
     whole = run(THREE, *settings)
