@@ -130,7 +130,7 @@ def one_sweep(case, settings, comm):
 if __name__ == "__main__":
     PETSc.Log.begin()
     Mailbox.__init__ = build_with_senders
-    watch(Mailbox, "send" if hasattr(Mailbox, "send") else "deliver", note_delivery)
+    watch(Mailbox, "send", note_delivery)
     watch(LocalSolver, "solve", note_solve)
     world = WatchedComm(MPI.COMM_WORLD)
     results = [one_sweep(case, settings, world) for case, settings in json.loads(sys.argv[2])]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import ceil, comb, log10, prod
+from math import ceil, log10, prod
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,17 +22,15 @@ from meshes.tensors import Array
 from solvers.errors import InputError
 from solvers.families.determinants.costs import DeterminantCosts
 from solvers.families.determinants.driven import ION_STATES, driven_guide, ion_guide
+from solvers.families.determinants.guides import expected_errors, ground_guide, held_inside, leading_orbitals
 from solvers.families.determinants.inner_cell import inner_cell
 from solvers.families.determinants.ions import Stirring, outskirts_of, second_ions
 from solvers.families.determinants.mesh import axes_of, grid_of, outer_cells
 from solvers.families.determinants.natural import (
     FirstOrder,
     energy_scale,
-    pilot_guides,
-    pilot_orbitals,
     pool_of,
     pool_size,
-    ranked,
     sector_of,
 )
 from solvers.families.determinants.stored import Arrays, basis_arrays
@@ -57,18 +55,14 @@ if TYPE_CHECKING:
 ORDER = 6  # the power of the orbitals per direction with which the error is taken to fall; it falls faster
 EXTRA_DEGREES = 2  # of the finer basis's axes, so that the estimate sees their error too
 # These are empirical. They trade the size of the basis against its error, which the estimates then check.
-PILOT_GAIN = 0.3  # of the accuracy; a smaller gain ends the pilot's rounds
 LEFT_OUT = 0.3  # of the accuracy, that the orbitals which are left out may hold
 GROWTH = {1: 0.13, 2: 0.35}  # of the orbitals, per level of refinement and for the finer basis, by the dimension
-FIRST_POOL = {1: 20, 2: 50}  # the orbitals that the first pool is made for
 ION_STATES_PER_DIGIT = 2
 MOST_CHANNELS = 8  # of photoelectrons, since the inner cell must hold the ion in each
 DRIVEN_MEAN_FIELD = 0.5  # its share in the operator whose eigenfunctions make the diagonal best for a time step
 LEAST_WINDOW = 0.3  # hartree, above the lowest state of two electrons less, in which others are kept
 COUNTING_ORBITALS = 10  # beyond those of one spin's electrons, in which those states are counted for a plan
 SHELL_SIZE = 200_000  # determinants, from which an inner cell with outer ones has two shells
-HOPELESS_SIZE = 1e10  # determinants; if the first guide asks for more, better ones will not save the case
-MOST_PILOT_WORK = 1e9  # multiplications in one product with H; beyond it, no machine could hold the real solve
 
 
 @dataclass(frozen=True)
@@ -123,7 +117,7 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         terms = Terms(system, axes := axes_of(system, experiment, request, profiles))
         sector, gap, profile = sector_of(terms, 0), energy_scale(profiles), profiles[0]
         levels = len(profile.levels) if system.dimension == 1 else sector.up + request.states - 1
-        guide, pool = _ground_guide(terms, request, profiles, levels)
+        guide, pool = ground_guide(terms, request, profiles, levels)
         if experiment:
             drive, ion = Drive.of(system, experiment), pool[:, :0]
             if system.lets_electrons_leave:
@@ -137,8 +131,8 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
         guide, guide_axes = guide.reshape(*terms.shape, -1), axes
         if inner:
             terms = Terms(system, axes := axes_of(system, experiment, request, profiles, inner))
-        held = _held(guide, guide_axes, grid_of(system.symmetry, axes, 1, 1, inner, 1))
-        errors = _errors(terms, held, profiles)
+        held = held_inside(guide, guide_axes, grid_of(system.symmetry, axes, 1, 1, inner, 1))
+        errors = expected_errors(terms, held, profiles)
 
         orbitals = request.basis.orbitals or max(int(np.sum(errors > LEFT_OUT * tolerances.energy)), levels + 1)
         for _ in range(0 if request.basis.orbitals else request.refinement):
@@ -317,12 +311,14 @@ class DeterminantDesign(Design[DeterminantBasis, "DeterminantSpace"]):
 
     def _functions(self, system: System, improved: Array | None) -> tuple[Array, Integrals, Outskirts | None]:
         """Returns the orbitals and all that follows from them, for an `improved` guide or else the design's own."""
-        grid, gap = self.decomposition, energy_scale(self.profiles)
+        grid = self.decomposition
         terms = Terms(system, grid.axes)
-        guide = _held(self.guide, self.guide_axes, grid) if improved is None else improved
-        orbitals = np.linalg.qr(ranked(terms, guide, _level(self.profiles), gap)[1][:, : self.orbitals])[0]
+        guide = held_inside(self.guide, self.guide_axes, grid) if improved is None else improved
+        orbitals = leading_orbitals(terms, guide, self.profiles, self.orbitals)
         if orbitals.shape[1] < self.orbitals:  # the guide has run out, so smooth functions fill up
-            pool = _held(pool_of(terms, self.profiles, 2 * self.orbitals).reshape(*terms.shape, -1), grid.axes, grid)
+            pool = held_inside(
+                pool_of(terms, self.profiles, 2 * self.orbitals).reshape(*terms.shape, -1), grid.axes, grid
+            )
             for function in pool.T:
                 orbitals = np.hstack([orbitals, added_to(orbitals, function[:, None])])[:, : self.orbitals]
         orbitals, fields = terms.fitted(orbitals, guide, DRIVEN_MEAN_FIELD if self.driven else 1.0)
@@ -339,27 +335,6 @@ def more_orbitals(count: int, dimension: int) -> int:
     return count + max(round(GROWTH[dimension] * count), 2)
 
 
-def _ground_guide(
-    terms: Terms, request: MeshRequest[DeterminantBasis], profiles: list[Profile], levels: int
-) -> tuple[Array, Array]:
-    """Returns the guide of the lowest states, and its pool. The pilot ends early for a case that cannot be run."""
-    sector, dimension, tolerance = sector_of(terms, 0), terms.system.dimension, request.tolerances.energy
-    first, given = pilot_orbitals(sector, dimension, levels), request.basis.orbitals
-    _check_reach(terms.system, sector._replace(orbitals=first))
-    pool = pool_of(terms, profiles, pool_size(max(given or 0, FIRST_POOL[dimension], first), tolerance))
-    guides = pilot_guides(terms, pool, first, request.states, energy_scale(profiles), PILOT_GAIN * tolerance)
-    guide = next(guides)
-    count = given or int(np.sum(_errors(terms, guide, profiles) > tolerance))
-    if sector._replace(orbitals=count).size < HOPELESS_SIZE:
-        *_, guide = guide, *guides
-    return guide, pool
-
-
-def _errors(terms: Terms, guide: Array, profiles: list[Profile]) -> Array:
-    """Returns the error in hartree that a guide leads one to expect with each number of orbitals."""
-    return np.cumsum(ranked(terms, guide, _level(profiles), energy_scale(profiles))[0][::-1])[::-1]
-
-
 def _channels(experiment: Experiment) -> int:
     """Returns the number of the ion's lowest states that the inner cell must hold."""
     count = experiment.photoelectrons.channels if experiment.photoelectrons else 1
@@ -368,22 +343,9 @@ def _channels(experiment: Experiment) -> int:
     return count
 
 
-def _held(guide: Array, axes: tuple[Axis, ...], grid: DeterminantGrid) -> Array:
-    """Returns a guide on a grid's nodes, as columns, without its part outside the inner cell."""
-    values = resampled(guide, axes, grid.axes)
-    values[grid.outer_nodes] = 0
-    return values
-
-
-def _level(profiles: list[Profile]) -> float:
-    """Returns about the highest occupied level of the mean field."""
-    return float(profiles[0].levels[-1] + sum(profile.levels[0] - profile.potential.min() for profile in profiles[1:]))
-
-
 def _second_count(terms: Terms, guide: Array, profiles: list[Profile], states: int, stirring: Stirring) -> int:
     """Estimates the number of states of two electrons less, in the guide's first few orbitals."""
-    ranking = ranked(terms, guide, _level(profiles), energy_scale(profiles))[1]
-    orbitals = np.linalg.qr(ranking[:, : sector_of(terms, 0).up + COUNTING_ORBITALS])[0]
+    orbitals = leading_orbitals(terms, guide, profiles, sector_of(terms, 0).up + COUNTING_ORBITALS)
     remainder = Remainder(sector_of(terms, orbitals.shape[1]), 2)
     if remainder.size < 2:
         return remainder.size
@@ -406,15 +368,3 @@ def _checked_count(request: MeshRequest[DeterminantBasis], sector: Sector, orbit
     if request.basis.orbitals and orbitals > nodes:
         raise InputError("basis.orbitals", f"exceeds the {nodes} nodes that carry them; lower basis.element_size")
     return min(orbitals, nodes)
-
-
-def _check_reach(system: System, pilot: Sector) -> None:
-    """Raises InputError if even the first small solve would be slow."""
-    n, up, down = pilot
-    if n**4 * (comb(n, up - 1) * comb(n, down - 1) if down else comb(n, max(up - 2, 0)) / 4) > MOST_PILOT_WORK / 2:
-        needed = Sector(2 * up + 2, up, down).size
-        raise InputError(
-            "system.electrons",
-            f"{system.electrons} need some {float(needed):.0e} determinants or more, which no machine holds; "
-            "about 8 on a line, or 5 in a plane, fit on a workstation",
-        )
